@@ -1,0 +1,1 @@
+"""The numerical core: problem, survey, frame, lattice, stitching, read-out."""

@@ -1,0 +1,72 @@
+"""How every kernel is compiled and cached."""
+
+import contextlib
+import sys
+import types
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Real = NDArray[np.float64]
+Complex = NDArray[np.complex128]
+Index = NDArray[np.int64]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# No "nnan" or "ninf", which would disable the finiteness checks of callers.
+_FAST = {"contract", "nsz", "arcp"}
+
+
+def kernel(function: Function) -> Function:
+    """A serial kernel that releases the GIL."""
+    return cast(Function, _build(function, "serial", fastmath=_FAST))
+
+
+def summing_kernel(function: Function) -> Function:
+    """A serial kernel whose sums may be reordered, which lets them vectorise.
+
+    Range reduction depends on the order of its additions, so `sincos` and `exp` stay out of these.
+    """
+    return cast(Function, _build(function, "summing", fastmath=_FAST | {"reassoc"}))
+
+
+def inlined(function: Function) -> Function:
+    """A scalar helper that is pasted into its callers, so that their loops vectorise."""
+    options = {"fastmath": _FAST, "error_model": "numpy", "forceinline": True}
+    return cast(Function, numba.njit(**options)(function))
+
+
+def parallel_kernel(function: Function) -> Function:
+    """A kernel whose `prange` runs on Numba's threads. Its `.serial` twin uses none."""
+    threaded = _build(function, "parallel", fastmath=_FAST, parallel=True)
+    threaded.serial = kernel(function)
+    return cast(Function, threaded)
+
+
+def _build(function: Callable[..., Any], flavour: str, **options: Any) -> Any:
+    # Numba's cache key ignores flags and callees in other files, so both go into the name.
+    twin = types.FunctionType(
+        function.__code__, function.__globals__, function.__name__, function.__defaults__
+    )
+    twin.__doc__, twin.__annotations__ = function.__doc__, function.__annotations__
+    twin.__qualname__ = f"{function.__name__}_{flavour}_{_callee_checksum(function):08x}"
+    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(twin)
+    with contextlib.suppress(RuntimeError, AttributeError):  # no writable folder, or JIT disabled
+        dispatcher.enable_caching()
+    return dispatcher
+
+
+def _callee_checksum(function: Callable[..., Any]) -> int:
+    imported = {
+        value.py_func.__module__
+        for value in function.__globals__.values()
+        if hasattr(value, "py_func")
+    }
+    checksum = 0
+    for name in sorted((imported | {__name__}) - {function.__module__}):
+        checksum = zlib.crc32(Path(str(sys.modules[name].__file__)).read_bytes(), checksum)
+    return checksum
