@@ -1,0 +1,19 @@
+"""Potentials: formulas, callables, tables and the paper's examples, which add and scale."""
+
+from fastpi.potentials._base import Potential
+from fastpi.potentials._builtin import DoubleWell, Gaussians, Harmonic, RosenMorse, SmoothStep
+from fastpi.potentials._convert import as_potential
+from fastpi.potentials._formula import Formula
+from fastpi.potentials._function import Function
+
+__all__ = [
+    "DoubleWell",
+    "Formula",
+    "Function",
+    "Gaussians",
+    "Harmonic",
+    "Potential",
+    "RosenMorse",
+    "SmoothStep",
+    "as_potential",
+]
