@@ -1,13 +1,20 @@
 """What the public functions return."""
 
-from dataclasses import dataclass, field
-from typing import Any
+import os
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from fastpi._types import Complex, Real
 from fastpi.potentials import Potential
+from fastpi.potentials._spec import portable
+
+if TYPE_CHECKING:
+    import xarray
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True)
@@ -22,7 +29,7 @@ class Lattice:
     """How many lattices followed one another in time."""
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result:
     """Values with their error estimate, and the problem that they answer."""
 
@@ -59,3 +66,51 @@ class Result:
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         return np.array(self.values, dtype=dtype, copy=copy)
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.summary()}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"potential": portable(self.potential)}
+
+    def __copy__(self) -> "Result":
+        return replace(self)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Result":
+        # Potentials are immutable, and a copy must not lose a callable as a pickle may.
+        return replace(self, **deepcopy(self.__dict__, memo | {id(self.potential): self.potential}))
+
+    def summary(self) -> str:
+        """One line on what was computed, how, and with what error."""
+        shape = np.shape(self.values)
+        if shape:
+            size = " x ".join(map(str, shape)) + (" value" if shape == (1,) else " values")
+        else:
+            size = f"{complex(self.values):.10g}"
+        steps = "continuum limit" if self.N is None else f"N = {self.N}"
+        return (
+            f"{self.quantity}: {size}, {self.dim}-D, {steps}, {self.method}, "
+            f"estimated error {self.error:.1e} (tol {self.tol:g})"
+        )
+
+    def to_xarray(self) -> "xarray.DataArray":
+        """A copy of the values with named coordinates, and the problem as attributes."""
+        from fastpi._io._xarray import to_xarray
+
+        return to_xarray(self)
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = True) -> None:
+        """Write a .npz or .nc file, which `fastpi.load` reads, or export a .csv table.
+
+        The file appears complete or not at all. If it exists and `overwrite` is false,
+        FileExistsError is raised.
+        """
+        from fastpi._io._formats import save
+
+        save(self, path, overwrite)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw a picture that fits the shape of the values, on `ax` or in a new figure."""
+        from fastpi._plot import plot
+
+        return plot(self, ax)
