@@ -5,6 +5,7 @@ from fastpi.potentials._builtin import DoubleWell, Gaussians, Harmonic, RosenMor
 from fastpi.potentials._convert import as_potential
 from fastpi.potentials._formula import Formula
 from fastpi.potentials._function import Function
+from fastpi.potentials._tabulated import Tabulated
 
 __all__ = [
     "DoubleWell",
@@ -15,5 +16,6 @@ __all__ = [
     "Potential",
     "RosenMorse",
     "SmoothStep",
+    "Tabulated",
     "as_potential",
 ]

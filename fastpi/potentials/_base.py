@@ -204,7 +204,10 @@ class Sum(_Composite):
 
     def __init__(self, weights: Iterable[complex], parts: Iterable[Potential]) -> None:
         super().__init__(parts)
-        self._set(weights=tuple(number("the factor of a potential", item) for item in weights))
+        factors = tuple(number("the factor of a potential", item) for item in weights)
+        if len(factors) != len(self.parts):
+            raise ValueError("a sum needs one weight for each of its parts")
+        self._set(weights=factors)
 
     def _evaluate(self, coordinates: Sequence[Array], t: float) -> Any:
         total = None

@@ -211,10 +211,11 @@ class Harmonic(Potential):
     ) -> None:
         if stiffness is not None and (omega is not None or m is not None):
             raise ValueError("stiffness is m omega² already; give either it, or omega and m")
+        factors = {"omega": omega, "m": m, "stiffness": stiffness}
         given = {
-            name: real_array(name, 1.0 if value is None else value)
-            for name, value in dict(omega=omega, m=m, stiffness=stiffness, centre=centre).items()
+            key: real_array(key, 1.0 if item is None else item) for key, item in factors.items()
         }
+        given["centre"] = real_array("centre", centre)
         lengths = {length for array in given.values() for length in array.shape} or {1}
         dim = max(lengths)
         ranks = (array.ndim - (name == "stiffness") for name, array in given.items())

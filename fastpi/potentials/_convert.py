@@ -28,5 +28,5 @@ def as_potential(V: object, name: str = "V") -> Potential:
         return Function(V)
     raise TypeError(
         f"{name} must be a formula such as '1/cosh(x)^2', a callable, a number or a member of "
-        f"fastpi.potentials, not {type(V).__name__}; for samples use potentials.Tabulated(x, values)"
+        f"fastpi.potentials, not {type(V).__name__}; for samples use Tabulated(x, values)"
     )

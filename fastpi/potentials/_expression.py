@@ -29,6 +29,11 @@ class Node(NamedTuple):
 Expression = tuple[Node, ...]
 
 
+def last_uses(expression: Expression) -> dict[int, int]:
+    """For each node but the result, the index of the last node that reads it."""
+    return {argument: i for i, node in enumerate(expression) for argument in node.arguments}
+
+
 class Builder:
     """Collects the nodes of an expression. Each method returns a node's index."""
 
@@ -99,6 +104,13 @@ class Builder:
         return self._indices[node]
 
     def _simplify(self, name: str, arguments: tuple[int, ...]) -> int | None:
+        inner = self.nodes[arguments[0]]
+        if (
+            name == "square"
+            and inner.name == "abs"
+            and not self.nodes[inner.arguments[0]].is_complex
+        ):
+            return self.apply("square", *inner.arguments)  # |x|² has no kink
         if len(arguments) != 2:
             return None
         left, right = arguments

@@ -1,38 +1,96 @@
 """A potential given as text."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from fastpi.potentials._base import AXES, Array, Potential, given_singularities
+from fastpi.potentials import _continuation, _wide_range
+from fastpi.potentials._base import AXES, Array, Faults, Landmarks, Potential, given_singularities
+from fastpi.potentials._expression import Expression
+from fastpi.potentials._landmarks import landmarks
 from fastpi.potentials._parser import parse
 from fastpi.potentials._program import Program
 
 
 class Formula(Potential):
-    """A potential written in x, y, z and t, such as "1/cosh(x)^2"."""
+    """A potential written in x, y, z and t, such as "1/cosh(x)^2".
+
+    The text is read against a list of allowed operations, and is never run as code.
+
+    Args:
+        text: the formula. `^` and `**` both mean power.
+        singularities: in one dimension, the complex singularities nearest the real axis, for
+            `method="quadrature"`. Those of simple formulas are found without being given.
+    """
 
     text: str
-    _program: Program
     _given: tuple[complex, ...] | None
+    _expression: Expression
+    _program: Program
+    _overflow_can_hide: bool
 
     def __init__(self, text: str, *, singularities: ArrayLike | None = None) -> None:
+        if not isinstance(text, str):
+            raise TypeError(f"text must be a string, not {type(text).__name__}; try as_potential")
         expression = parse(text)
         variables = expression[-1].variables
         dim = max((AXES.index(name) + 1 for name in variables - {"t"}), default=1)
         given = given_singularities(singularities, dim)
+        kinds = _continuation.kinds(expression)
+        rough = bool(kinds & {"rough", "ordered"})
+        if rough and given is not None:
+            raise ValueError(
+                f"{text!r:.80} has a kink or a jump, and so no analytic continuation; "
+                "leave out singularities"
+            )
+        points = given if rough or given is not None else _continuation.singularities(expression)
+        unknown = points is None and "branched" in kinds
         self._set(
-            text=text,
+            text=str(text),
             dim=dim,
             time_dependent="t" in variables,
-            singularities=given,
+            singularities=points,
+            analytic=False if rough else None if unknown else True,
             _given=given,
+            _expression=expression,
             _program=Program(expression),
+            _overflow_can_hide=_wide_range.overflow_can_hide(expression),
         )
 
     def _evaluate(self, coordinates: Sequence[Array], t: float) -> Any:
-        return self._program.run(coordinates, t)
+        faults = Faults()
+        with faults.watch():
+            values = self._program.run(coordinates, t)
+        if not faults.any:
+            return values
+        if not (faults.overflow and self._overflow_can_hide) and np.isfinite(values).all():
+            return values
+        again = _wide_range.evaluate(self._expression, coordinates, t)
+        return np.where(np.isnan(again), values, again)
+
+    def _overflows(self, *coordinates: ArrayLike, t: float = 0.0) -> bool:
+        arrays = self._arrays(coordinates)
+        faults = Faults()
+        with faults.watch():
+            self._program.run(arrays, float(t))
+        return faults.overflow
+
+    def _landmarks(self) -> Landmarks:
+        return {name: list(marks) for name, marks in self._marks.items()}
+
+    @functools.cached_property
+    def _marks(self) -> Landmarks:
+        return landmarks(self._expression)
 
     def _arguments(self) -> dict[str, Any]:
         return {"text": self.text, "singularities": self._given}
+
+    def __repr__(self) -> str:
+        given = "" if self._given is None else f", singularities={self._given}"
+        return f"Formula({self.text!r}{given})"
+
+    def __str__(self) -> str:
+        return " ".join(self.text.split())

@@ -8,10 +8,12 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastpi._types import Index
 from fastpi.potentials._base import Array, Faults, Potential, as_double, given_singularities
 from fastpi.potentials._signature import Signature, describe, python_function, signature
 
 _PROBES = 6
+_CHECKS = 3  # the first calls may all lie where V is plain
 # How the math module words an argument outside a function's domain, before and since 3.14.
 _DOMAIN_ERRORS = ("math domain error", "expected a ", "expected argument value")
 
@@ -33,13 +35,19 @@ class _NotPointwise(ValueError):
     """The callable's value at a point depends on the other points that it is given."""
 
 
-class _Untouchable:
+class _Tripwire:
     """Stands in for a coordinate, to learn whether a callable looks at it at all."""
 
-    def _refuse(self, *arguments: object, **options: object) -> NoReturn:
+    touched = False
+
+    def _trip(self, *arguments: object, **options: object) -> NoReturn:
+        self.touched = True  # the callable may catch the exception
         raise _Unfit
 
-    __array__ = __bool__ = __eq__ = __ne__ = __getattr__ = _refuse
+    __array__ = __bool__ = __float__ = __int__ = __len__ = __getitem__ = __getattr__ = _trip
+    __eq__ = __ne__ = __lt__ = __le__ = __gt__ = __ge__ = __abs__ = __neg__ = __pos__ = _trip
+    __add__ = __sub__ = __mul__ = __truediv__ = __floordiv__ = __mod__ = __pow__ = _trip
+    __radd__ = __rsub__ = __rmul__ = __rtruediv__ = __rfloordiv__ = __rmod__ = __rpow__ = _trip
 
 
 class _Experience:
@@ -47,7 +55,8 @@ class _Experience:
 
     def __init__(self) -> None:
         self.way = _Way.GRID
-        self.checked: set[object] = set()
+        self.checks: dict[object, int] = {}  # how many were passed, by layout of the arrays
+        self.largest = 0.0
 
 
 class Function(Potential):
@@ -70,7 +79,7 @@ class Function(Potential):
     def __init__(self, f: Callable[..., Any], *, singularities: ArrayLike | None = None) -> None:
         if not callable(f):
             raise TypeError(f"f must be a callable, not {type(f).__name__}; try as_potential")
-        found = _signature_of(f)
+        found = signature(f)
         given = given_singularities(singularities, found.dim)
         self._set(
             f=f,
@@ -125,7 +134,7 @@ class Function(Potential):
                     raise
                 failures[way] = error
             else:
-                if failures:
+                if failures and np.isfinite(values).any():
                     experience.way = way
                 return values
         cause = failures.get(_Way.NUMBERS, failures[_Way.SINGLES])
@@ -158,10 +167,10 @@ class Function(Potential):
             raise _Unfit
         # The copy protects against a callable that hands out one buffer again and again.
         values = np.array(values if way is _Way.GRID else values[:size].reshape(shape))
-        if layout not in self._experience.checked:
+        if (passed := self._experience.checks.get(layout, 0)) < _CHECKS:
             rounding = 1e-4 if getattr(returned, "dtype", None) in ("f4", "c8") else 1e-9
             if self._check(coordinates, np.broadcast_to(values, shape), t, rounding):
-                self._experience.checked.add(layout)
+                self._experience.checks[layout] = passed + 1
         return values
 
     def _by_point(
@@ -185,27 +194,19 @@ class Function(Potential):
 
     def _is_constant(self, count: int, t: float) -> bool:
         """Whether one number for a whole array is a constant, and no sum or norm of the array."""
+        wire = _Tripwire()
         try:
-            self._signature.call(python_function(self.f), [_Untouchable()] * count, t)
+            self._signature.call(python_function(self.f), [wire] * count, t)
         except Exception:
             return False
-        return True
+        return not wire.touched
 
     def _check(
         self, coordinates: Sequence[Array], values: Array, t: float, rounding: float
     ) -> bool:
         """Compare some of the values with those of lone points. True if that was conclusive."""
         flat = values.ravel()
-        finite = np.flatnonzero(np.isfinite(flat))
-        if not finite.size:
-            probes = np.array([0, flat.size // 2])
-        else:
-            # Spread over the distinct values, so that a narrow feature is among them.
-            distinct = finite[np.unique(flat[finite], return_index=True)[1]]
-            spread = np.linspace(0, 1, _PROBES)
-            probes = np.union1d(
-                *(i[(spread * (i.size - 1)).astype(int)] for i in (distinct, finite))
-            )
+        probes, varied = _probes(flat)
         points = [np.broadcast_to(array, values.shape).flat[probes] for array in coordinates]
         for way in (_Way.SINGLES, _Way.NUMBERS):
             try:
@@ -215,14 +216,18 @@ class Function(Potential):
                 continue
         else:
             alone = np.full(probes.size, np.nan)
-        scale = np.abs(flat[probes][np.isfinite(flat[probes])]).max(initial=0.0)
-        if not np.allclose(flat[probes], alone, rounding, rounding * scale, equal_nan=True):
+        together = flat[probes]
+        sizes = np.abs(together[np.isfinite(together)])
+        # Terms that cancel leave rounding errors of the size of V elsewhere.
+        largest = self._experience.largest = sizes.max(initial=self._experience.largest)
+        noise = rounding * max(np.median(sizes) if sizes.size else 0.0, 1e-5 * largest)
+        if not np.allclose(together, alone, rounding, noise, equal_nan=True):
             raise _NotPointwise(
                 f"{describe(self.f)} gives one value for a point alone and another for that point "
                 "in an array, as sum, max, norm or random numbers would; make it work element by "
                 "element, or wrap it in numpy.vectorize if it is meant for one point at a time"
             )
-        return bool(finite.size) and distinct.size >= _PROBES
+        return varied
 
     def _extended(self, coordinates: Sequence[Array], t: float, values: Array) -> Array:
         """The values, with those that overflow spoiled taken again in extended precision."""
@@ -257,11 +262,17 @@ class Function(Potential):
         return f"Function({describe(self.f)}{given})"
 
 
-def _signature_of(f: Callable[..., Any]) -> Signature:
-    if isinstance(f, Potential):
-        named = (("t", -1),) if f.time_dependent else ()
-        return Signature(f.dim, tuple(range(f.dim)), named)
-    return signature(f)
+def _probes(values: Array) -> tuple[Index, bool]:
+    """A few indices spread over the points and over the values, and whether the values vary."""
+    finite = np.flatnonzero(np.isfinite(values))
+    if not finite.size:
+        return np.array([0, values.size // 2]), False
+    extremes = finite[[values[finite].argmin(), values[finite].argmax()]]
+    some = np.union1d(finite[:: finite.size // 1000 + 1], extremes)
+    distinct = some[np.unique(values[some], return_index=True)[1]]
+    spread = np.linspace(0, 1, _PROBES)
+    chosen = [pool[(spread * (pool.size - 1)).astype(int)] for pool in (distinct, finite)]
+    return np.union1d(*chosen), distinct.size > 1
 
 
 def _flat(coordinates: Sequence[Array], shape: tuple[int, ...]) -> list[Array]:

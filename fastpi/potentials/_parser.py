@@ -36,7 +36,7 @@ class _Parser:
         self._build = Builder()
 
     def formula(self) -> Expression:
-        if self._next.kind == "end":
+        if len(self._tokens) == 1:
             raise ValueError("it is empty; write 0 for a free particle")
         result = self._choice()
         if self._next.kind != "end":

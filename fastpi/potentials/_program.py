@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastpi.potentials._base import VARIABLES, Array
-from fastpi.potentials._expression import NUMBER, Expression
+from fastpi.potentials._expression import NUMBER, Expression, last_uses
 from fastpi.potentials._operations import OPERATIONS
 
 # Below this many points a new array costs less than finding one to write over.
@@ -33,7 +33,7 @@ class Program:
             for index, node in enumerate(expression)
             if node.name in VARIABLES
         ]
-        last_use = {argument: i for i, node in enumerate(expression) for argument in node.arguments}
+        last_use = last_uses(expression)
         self._steps = []
         for index, node in enumerate(expression):
             if not node.arguments:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastpi._validation import MAX_DIMENSION
-from fastpi.potentials._base import AXES
+from fastpi.potentials._base import AXES, Potential
 
 _TIME = -1
 
@@ -42,6 +42,8 @@ def signature(f: Callable[..., Any]) -> Signature:
     """How to call `f`, or a TypeError if it cannot be a potential."""
     if dim := _scipy_dimension(f):
         return _checked(Signature(dim, stacked=True), f)
+    if isinstance(f, Potential):
+        return Signature(f.dim, tuple(range(f.dim)), (("t", _TIME),) if f.time_dependent else ())
     if isinstance(f, np.ufunc):
         return _checked(Signature(f.nin, tuple(range(f.nin))), f)
     try:
