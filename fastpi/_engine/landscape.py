@@ -1,0 +1,53 @@
+"""Everything that is learnt about a potential before a run, and kept between runs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastpi._engine.kicks import Tables
+from fastpi._engine.quadratic import EPSILON, Split, split_potential
+from fastpi._engine.readout import Targets
+from fastpi._engine.survey import Survey, core_box, survey
+from fastpi._problem import Problem, Schedule
+
+LEAST_ACCURACY = 3e-14
+"""Rounding in the transforms hides anything smaller."""
+
+# The share of the tolerance that any one approximation gets.
+_SHARE = 1 / 5
+
+
+def accuracy_for(tol: float) -> float:
+    return float(np.clip(_SHARE * tol, LEAST_ACCURACY, 1e-3))
+
+
+@dataclass(frozen=True)
+class Landscape:
+    split: Split
+    survey: Survey
+    targets: Targets
+    tables: Tables | None
+
+    @classmethod
+    def explore(cls, problem: Problem, schedule: Schedule) -> "Landscape":
+        """Examine V at the schedule's times. The result serves any schedule with no new features."""
+        V, T = problem.potential, float(schedule.times[-1])
+        corners = np.array([problem.targets.min(axis=0), problem.targets.max(axis=0)])
+        size = core_box(np.concatenate([problem.sources, corners]), problem.mass, problem.hbar, T)[
+            1
+        ]
+        times = schedule.times if V.time_dependent else schedule.times[:1]
+        split = split_potential(V, problem.mass, problem.sources.mean(axis=0), size, times)
+        targets = Targets(split, problem.targets)
+        ends = np.concatenate([split.to_normal(problem.sources), targets.ends.T])
+        found = survey(split, ends, problem.hbar, schedule, accuracy_for(problem.tol))
+        tables = None
+        if problem.dim == 1 and not (V.time_dependent or found.is_complex or found.rough):
+            noise = 8 * EPSILON * found.size[0]
+            tables = Tables(split, max(0.05 * found.accuracy * problem.hbar / T, noise))
+        return cls(split, found, targets, tables)
+
+    def covers(self, problem: Problem) -> bool:
+        """Whether these sources lie where V was examined closely."""
+        offsets = np.abs(self.split.to_normal(problem.sources) - self.survey.middle)
+        return bool((offsets <= 0.6 * self.survey.half_width).all())

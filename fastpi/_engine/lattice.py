@@ -1,0 +1,384 @@
+"""Choosing the lattice of each stage, and correcting it when the run's checks fail."""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy.special import erfc
+
+from fastpi._engine.fft import fast_length, usable_length
+from fastpi._engine.frame import AxisFrame, Frame
+from fastpi._engine.reach import AxisReach
+from fastpi._types import Index, Real
+
+BAND = 1 / 8
+"""The fraction of the spectrum, at its top, that must stay empty."""
+
+_REFINEMENT = 1.3
+# A window's own spectrum may take up this much of the lattice's.
+_WINDOW_SHARE = 0.7
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How generous a run's lattices are."""
+
+    accuracy: float
+    """The largest change in u that any one approximation may cause."""
+    stretch: float = 1.0
+    """Multiplies the distance that scattered paths are allowed to stray."""
+    bandwidth: tuple[float, ...] | None = None
+    """The least wavenumber to resolve on each axis. None takes the survey's estimate."""
+    adaptive: bool = True
+    """Whether a failed check refines the lattice. If not, the padding is made safe in advance."""
+
+    @property
+    def depth(self) -> float:
+        """erfc(depth) is well below the accuracy."""
+        return math.sqrt(max(-math.log(self.accuracy), 4.0))
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One axis of a stage: point j of source s lies at v = centre[s] + (j − size/2) · spacing."""
+
+    size: int
+    spacing: float
+    centre: Real
+    strip: int = 0
+    """Points at each end that must stay empty, or none if nothing can get there."""
+    window: tuple[float, float] | None = None
+    """The distance from the centre at which the window is one half, and the width of its edge."""
+    cutoff: tuple[float, float] | None = None
+    """The same for a filter in κ that drops waves which leave the window within one step."""
+    previous_size: int = 0
+    """How many points of the stage before cover this one's range."""
+
+    @property
+    def nyquist(self) -> float:
+        return math.pi / self.spacing
+
+    def offsets(self, size: int | None = None) -> Real:
+        """v − centre, on `size` points over the same range."""
+        size = size or self.size
+        return np.arange(-(size // 2), size - size // 2) * (self.spacing * self.size / size)
+
+    def taper(self, size: int | None = None) -> Real:
+        """The window's values at `offsets`."""
+        return _soft_box(self.offsets(size), self.window)
+
+    def gain(self) -> Real:
+        """The filter, times the inverse transform's normalisation, for modes 0 to size/2."""
+        modes = self.size // 2
+        return _soft_box(np.arange(modes + 1) * (self.nyquist / modes), self.cutoff) / self.size
+
+
+def _soft_box(x: Real, box: tuple[float, float] | None) -> Real:
+    return np.ones(x.size) if box is None else 0.5 * erfc((np.abs(x) - box[0]) / box[1])
+
+
+@dataclass(frozen=True)
+class Stage:
+    """The steps start <= n < stop, which share a lattice, for one batch of sources."""
+
+    start: int
+    stop: int
+    grids: tuple[Grid, ...]
+    frame: Frame
+    sources: Real
+    """Of shape (sources, dim), in normal coordinates."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (len(self.sources), *(grid.size for grid in self.grids))
+
+    def positions(self, axis: int, slices: Index | slice) -> tuple[Real, Real]:
+        """Where lattice point 0 is, as (slices, sources), and the spacing in space, as (slices,)."""
+        frame, grid = self.frame[axis], self.grids[axis]
+        first = grid.centre - grid.spacing * (grid.size // 2)
+        scale = frame.scale[slices]
+        return frame.centres(self.sources[:, axis], slices) + scale[
+            :, None
+        ] * first, scale * grid.spacing
+
+
+class AxisPlanner(Protocol):
+    """Proposes one axis of each stage. It remembers what earlier stages needed."""
+
+    def latest_stop(self, start: int) -> int: ...
+
+    def propose(self, start: int, stop: int, previous: Grid | None) -> Grid: ...
+
+    def largest_size(self) -> float:
+        """An estimate of the most points that a stage will have, made before any is run."""
+
+    def refine(self, stop: int, grid: Grid) -> None:
+        """The spectrum reached the top band."""
+
+    def widen(self, grid: Grid) -> None:
+        """The state reached the edge."""
+
+    def accept(self, stop: int, grid: Grid, tail: float) -> None:
+        """A stage has passed, with `tail` times the allowed amplitude in the top band."""
+
+
+def _fit_grid(
+    half_range: float, nyquist: float, centre: Real, previous: Grid | None
+) -> tuple[int, float, Real, int]:
+    """Size, spacing, centre and previous size of a grid whose range is whole cells of the last."""
+    count = 0
+    if previous is not None:
+        count = usable_length(2 * half_range / previous.spacing + 1)
+        half_range = count * previous.spacing / 2
+        centre = (
+            previous.centre
+            + np.rint((centre - previous.centre) / previous.spacing) * previous.spacing
+        )
+    size = fast_length(2 * half_range * nyquist / math.pi * (1 - 1e-9))
+    return size, 2 * half_range / size, centre, count
+
+
+class RayPlanner:
+    """An axis in the ray frame. Each stage keeps a narrower cone of rays on a finer lattice.
+
+    Against the remaining Fresnel time τ, paths are straight lines in v wherever W exerts no force.
+    So those that matter stay below the line from the last target that clears every earlier target
+    and the boundary of the scatterers, plus what the weak forces beyond that can bend them.
+    """
+
+    def __init__(
+        self,
+        frame: AxisFrame,
+        reach: AxisReach,
+        sources: Real,
+        ends: Real,
+        outputs: Index,
+        effort: Effort,
+        bandwidth: float,
+        growth: float,
+    ) -> None:
+        self.frame, self.effort, self.growth = frame, effort, growth
+        self.bandwidth = bandwidth
+        self.padding = 0.4 if effort.adaptive else 1.0
+        self.crowded = False
+        self.lines = [
+            self._line(sign, side.boundary, end, sources, outputs)
+            for sign, side, end in zip((-1, 1), reach.sides, ends, strict=True)
+        ]
+        B, remaining = frame.B, frame.remaining
+        later = np.maximum.accumulate((B * remaining)[::-1])[::-1]
+        lever = (
+            np.maximum(np.maximum.accumulate(B) * remaining, later) * abs(frame.mass) / frame.hbar
+        )
+        self.lever = np.maximum.accumulate(lever[::-1])[::-1]
+        self.deflections = [side.deflection * effort.stretch for side in reach.sides]
+
+    def _line(
+        self, sign: int, boundary: float, end: float, sources: Real, outputs: Index
+    ) -> tuple[Real, Real]:
+        """For each source, sign · v of the bounding line at τ = 0, and its slope."""
+        frame, last = self.frame, int(outputs[-1])
+        slices, earlier = np.arange(1, last + 1), outputs
+        if frame.is_free:  # The slope that clears a fixed point is then monotonic in n.
+            slices = np.array([1, max(last - 1, 1), last])
+            earlier = outputs[[0, max(outputs.size - 2, 0), -1]]
+        points = np.repeat([boundary, end], [slices.size, earlier.size])
+        slices = np.concatenate([slices, earlier])
+        rays = sign * (points[:, None] - frame.centres(sources, slices)) / frame.B[slices, None]
+        final = slices == last
+        start = rays[final].max(axis=0)
+        slopes = (rays[~final] - start) / frame.remaining[slices[~final], None]
+        return start, slopes.max(axis=0, initial=0.0)
+
+    def _cone(self, n: int) -> tuple[Real, float]:
+        """The middle, for each source, and the half-width of the rays that matter at slice n."""
+        remaining, lever = float(self.frame.remaining[n]), float(self.lever[n])
+        slack = (self.effort.stretch - 1) * 2 * math.sqrt(remaining)
+        below, above = (
+            start + (slope * remaining + (deflection * lever + slack))
+            for (start, slope), deflection in zip(self.lines, self.deflections, strict=True)
+        )
+        return (above - below) / 2, float((above + below).max()) / 2
+
+    def _margins(self, n: int, nyquist: float) -> tuple[float, float]:
+        """The width of the window's edge, and how far out it must be to cast no shadow on the cone."""
+        remaining, depth = float(self.frame.remaining[n]), self.effort.depth
+        edge = max(1.07 * math.sqrt(remaining), 2 * depth / (_WINDOW_SHARE * nyquist))
+        if self.crowded:  # Windows applied in quick succession multiply to a steeper one.
+            edge *= 2
+        return edge, depth * math.sqrt(edge**2 + 4 * (remaining / edge) ** 2)
+
+    def _nyquist(self, start: int, stop: int, previous: Grid | None) -> float:
+        window = (
+            2 * self.effort.depth / (_WINDOW_SHARE * 1.07 * math.sqrt(self.frame.remaining[start]))
+        )
+        kicks = self.bandwidth * float(self.frame.B[start:stop].max())
+        return max(kicks, window if previous is None else previous.nyquist * 0.9)
+
+    def latest_stop(self, start: int) -> int:
+        B, remaining = self.frame.B, self.frame.remaining
+        last = B.size - 1
+        change = np.abs(np.log(B[start:last] / B[start])) / math.log(self.growth)
+        if change.max() <= 1.3:
+            stop = last
+        else:
+            stop = start + int(np.argmax(change > 1 + 1e-9))
+        # Padding for a longer journey than the window is wide would cost more than a new stage.
+        width = 2 * (self._cone(start)[1] + 3.3 * self.effort.depth * math.sqrt(remaining[start]))
+        travel = (
+            self.bandwidth
+            * np.maximum.accumulate(B[start:stop])
+            * (remaining[start] - remaining[start + 1 : stop + 1])
+        )
+        affordable = max(int(np.searchsorted(travel, width)), 1)
+        self.crowded = affordable < stop - start and 8 * affordable < start
+        return start + affordable
+
+    def propose(self, start: int, stop: int, previous: Grid | None) -> Grid:
+        frame, depth = self.frame, self.effort.depth
+        centre, cone = self._cone(start)
+        nyquist = self._nyquist(start, stop, previous)
+        edge, shadow = self._margins(start, nyquist if previous is None else previous.nyquist)
+        window = cone + shadow + (0.0 if previous is None else previous.spacing / 2)
+        outer = window + depth * edge
+
+        spread = float(frame.remaining[start] - frame.remaining[stop])
+        travel, cutoff = 1.25 * nyquist * spread, None
+        if stop == start + 1 and travel > 2 * outer + shadow + depth * edge:
+            cutoff = (2 * outer + shadow) / spread, edge / spread
+            travel = 2 * outer + shadow + depth * edge
+        # No wave can hop a strip at the seam that is as wide as its longest step.
+        hop = nyquist * float(np.abs(frame.sigma[start:stop]).max())
+        padding = hop / 2 + self.padding * nyquist * spread
+        watched = self.effort.adaptive and cutoff is None and padding < travel
+        size, spacing, centre, count = _fit_grid(
+            outer + (padding if watched else travel), nyquist, centre, previous
+        )
+        strip = min(int(hop / 2 / spacing) + 2, size // 2) if watched else 0
+        return Grid(size, spacing, centre, strip, (window, edge), cutoff, count)
+
+    def largest_size(self) -> float:
+        last = self.frame.B.size - 1
+        sizes = []
+        for n in {1, (last + 2) // 3, (2 * last + 1) // 3} - {0, last}:
+            stop = min(int(n * self.growth) + 1, last)
+            nyquist = self._nyquist(n, stop, None)
+            edge, shadow = self._margins(n, nyquist)
+            sizes.append(
+                2 * (self._cone(n)[1] + shadow + self.effort.depth * edge) * nyquist / math.pi
+            )
+        return max(sizes)
+
+    def territory(self, sources: Real) -> tuple[float, float]:
+        """An interval of space that most likely holds the lattices of all stages."""
+        frame = self.frame
+        low, high = math.inf, -math.inf
+        last = frame.B.size - 1
+        for n in {1, (last + 2) // 3, (2 * last + 1) // 3, last - 1} - {0, last}:
+            centre, cone = self._cone(n)
+            middle = frame.centres(sources, slice(n, n + 1)) + frame.B[n] * centre
+            half = (
+                3
+                * self.growth
+                * frame.B[n]
+                * (cone + 3.3 * self.effort.depth * math.sqrt(frame.remaining[n]))
+            )
+            low, high = min(low, float(middle.min() - half)), max(high, float(middle.max() + half))
+        return low, high
+
+    def _resolved(self, stop: int, grid: Grid) -> float:
+        return grid.nyquist / float(self.frame.B[:stop].max())
+
+    def refine(self, stop: int, grid: Grid) -> None:
+        self.bandwidth = max(self.bandwidth, self._resolved(stop, grid)) * _REFINEMENT
+
+    def widen(self, grid: Grid) -> None:
+        self.padding *= 1.6
+
+    def accept(self, stop: int, grid: Grid, tail: float) -> None:
+        if tail > 0.1:
+            self.bandwidth = max(self.bandwidth, self._resolved(stop, grid))
+
+
+class BoxPlanner:
+    """An axis whose lattice keeps its spacing in space, and grows when the state outgrows it."""
+
+    def __init__(self, frame: AxisFrame, centre: Real, half_range: float, bandwidth: float) -> None:
+        self.frame, self.centre = frame, centre
+        self.half_range, self.bandwidth = half_range, bandwidth
+
+    def latest_stop(self, start: int) -> int:
+        """A failed check repeats the stage, so stages are short."""
+        last = self.frame.sigma.size
+        return min(start + max(last // 8, 8), last)
+
+    def _hop(self, start: int, stop: int) -> float:
+        return self.bandwidth * float(np.abs(self.frame.sigma[start:stop]).max())
+
+    def propose(self, start: int, stop: int, previous: Grid | None) -> Grid:
+        hop = self._hop(start, stop)
+        half_range = self.half_range + hop / 2
+        if (
+            previous
+            and previous.size * previous.spacing >= 2 * half_range
+            and previous.nyquist >= self.bandwidth
+        ):
+            size, spacing, centre, count = (
+                previous.size,
+                previous.spacing,
+                previous.centre,
+                previous.size,
+            )
+        else:
+            size, spacing, centre, count = _fit_grid(
+                half_range, self.bandwidth, self.centre, previous
+            )
+        return Grid(
+            size, spacing, centre, min(int(hop / 2 / spacing) + 2, size // 2), previous_size=count
+        )
+
+    def largest_size(self) -> float:
+        return (
+            (2 * self.half_range + self._hop(0, self.frame.sigma.size)) * self.bandwidth / math.pi
+        )
+
+    def refine(self, stop: int, grid: Grid) -> None:
+        self.bandwidth = grid.nyquist * _REFINEMENT
+
+    def widen(self, grid: Grid) -> None:
+        self.half_range = grid.size * grid.spacing / 2 * _REFINEMENT
+
+    def accept(self, stop: int, grid: Grid, tail: float) -> None:
+        """The box needs no foresight."""
+
+
+def trap_planner(
+    frame: AxisFrame,
+    reach: AxisReach,
+    sources: Real,
+    ends: Real,
+    outputs: Index,
+    effort: Effort,
+    bandwidth: float,
+) -> tuple[BoxPlanner, tuple[float, float]]:
+    """A box for an axis that passes a focus, and the filter in k that makes the source fit it."""
+    mass, B = abs(frame.mass), np.abs(frame.B)
+    nearest = B[outputs].min()
+    direct = (
+        np.abs(ends - frame.centres(sources, outputs)[..., None]) / B[outputs, None, None]
+    ).max()
+    speed = direct + effort.stretch * reach.deflection * B.max() / nearest
+    fresnel = math.sqrt(frame.hbar / (mass * nearest) * max(np.abs(frame.A).max(), 1.0))
+    edge = 1.2 * fresnel
+    cut = speed + effort.depth * math.hypot(edge, 2 * fresnel**2 / edge)
+    fastest = cut + effort.depth * edge
+    blur = 2 * effort.depth * frame.hbar / (mass * edge)
+    half_range = float(np.hypot(B * fastest, frame.A * blur).max())
+    wavenumber = (
+        mass / frame.hbar * float(np.hypot(frame.B_rate * fastest, frame.A_rate * blur).max())
+    )
+    planner = BoxPlanner(
+        frame, np.zeros(sources.size), half_range, max(wavenumber / (1 - BAND), bandwidth)
+    )
+    return planner, (mass * cut / frame.hbar, mass * edge / frame.hbar)

@@ -1,0 +1,199 @@
+"""Which part of space matters: where paths can go and still arrive at the targets in time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastpi._engine.frame import AxisFrame, Frame
+from fastpi._engine.survey import LEVELS, Cells, Survey
+from fastpi._errors import LimitError
+from fastpi._types import Index, Real
+
+
+@dataclass(frozen=True)
+class Side:
+    """One end of an axis. Beyond `boundary`, W changes a velocity by at most `deflection`."""
+
+    boundary: float
+    deflection: float
+
+
+@dataclass(frozen=True)
+class AxisReach:
+    sides: tuple[Side, Side]
+    """The lower and the upper end."""
+    deflection: float
+    """The likely largest change of velocity anywhere within reach."""
+    bandwidth: float
+    """The wavenumber that resolves one kick."""
+    smooth_bandwidth: float
+    """The same, if jumps and kinks are left out."""
+
+
+@dataclass(frozen=True)
+class Reach:
+    axes: tuple[AxisReach, ...]
+    is_flat: bool
+    """Nothing scatters, so the quadratic part's closed form is the answer."""
+    is_certain: bool
+    """W is weak beyond the boundaries, so the first-order bound on the deflection holds."""
+    is_rough: bool
+    size: float
+    """Sets the rounding error of V."""
+
+
+def find_reach(
+    found: Survey, frame: Frame, sources: Real, targets: Real, outputs: Index, margin: float
+) -> Reach:
+    """`margin` is how many Fresnel lengths a lattice extends beyond the paths that it holds."""
+    hulls = np.array(
+        [_hull(axis, sources[:, i], targets[:, i], outputs) for i, axis in enumerate(frame)]
+    )
+    levers = [_lever(axis, outputs) for axis in frame]
+    fresnel = np.array(
+        [
+            np.sqrt(axis.hbar * lever / abs(axis.mass))
+            for axis, lever in zip(frame, levers, strict=True)
+        ]
+    )
+    level = _outermost_level(found, frame, hulls, levers, 2 * margin * fresnel)
+    axes, certain, rough, flat = [], True, False, True
+    for i, (axis, cells) in enumerate(zip(frame, found.cells, strict=True)):
+        kept = (cells.level <= level) & (cells.force.any(axis=0) | (cells.bandwidth > 0))
+        ends = [
+            _end(found, cells, kept, axis, sign, hull, sources[:, i], levers[i], float(fresnel[i]))
+            for sign, hull in zip((-1, 1), hulls[i], strict=True)
+        ]
+        (lower, low, sure_below), (upper, high, sure_above) = ends
+        rim = 2 * margin * fresnel[i]
+        kept &= (cells.high > low - rim) & (cells.low < high + rim)
+        certain &= sure_below and sure_above
+        rough |= bool(cells.rough[kept].any())
+        flat &= not kept.any()
+        axes.append(_axis_reach(found, cells, kept, axis, (lower, upper), float(found.span[level])))
+    # Slopes too gentle to show between neighbouring points can still add up across a grid.
+    flat &= found.span[level] == 0
+    return Reach(tuple(axes), flat, certain, rough, float(found.size[0]))
+
+
+def _hull(axis: AxisFrame, sources: Real, targets: Real, outputs: Index) -> tuple[float, float]:
+    """The interval that holds every unscattered path from a source to a target."""
+    if axis.is_free:
+        return min(sources.min(), targets.min()), max(sources.max(), targets.max())
+    centres = axis.centres(np.array([sources.min(), sources.max()]), slice(None))
+    speeds = (np.array([targets.min(), targets.max()]) - centres[outputs, :, None]) / axis.B[
+        outputs, None, None
+    ]
+    # At each slice only the paths to that slice or a later one count.
+    later = np.minimum(np.searchsorted(outputs, np.arange(axis.B.size)), outputs.size - 1)
+    fastest = [
+        pick.accumulate(pick.reduce(speeds, axis=2)[::-1])[::-1][later]
+        for pick in (np.minimum, np.maximum)
+    ]
+    positions = centres + axis.B[:, None] * np.array(fastest)
+    return float(positions.min()), float(positions.max())
+
+
+def _lever(axis: AxisFrame, outputs: Index) -> float:
+    """How far a path with both ends fixed can move per unit change of its velocity."""
+    if not axis.crossings[-1]:
+        spread = max(float((axis.B**2 * axis.remaining).max()) * abs(axis.mass) / axis.hbar, 0.0)
+        return spread or float(axis.times[-1]) / 4
+    widest = np.abs(axis.B).max()
+    return float(widest * (1 + widest / np.abs(axis.B[outputs]).min()))
+
+
+def _deflections(found: Survey, cells: Cells, order: Index, axis: AxisFrame) -> tuple[Real, Real]:
+    """The classical and the quantum change of velocity that the first 1, 2, ... cells can cause."""
+    impulse = found.durations @ np.maximum.accumulate(cells.force[:, order], axis=1)
+    return impulse / abs(axis.mass), axis.hbar / abs(axis.mass) * np.maximum.accumulate(
+        cells.bandwidth[order]
+    )
+
+
+def _outermost_level(
+    found: Survey, frame: Frame, hulls: Real, levers: list[float], rim: Real
+) -> int:
+    """The last nested grid that a path can reach, if everything nearer helps it on its way."""
+    levels = np.arange(LEVELS)
+    offset = np.abs(hulls - found.middle[:, None]).max(axis=1)
+    gaps = found.extent(levels - 1) - offset - rim
+    reached = levels == 0
+    for i, (axis, cells) in enumerate(zip(frame, found.cells, strict=True)):
+        order = np.argsort(cells.level, kind="stable")
+        last = np.searchsorted(cells.level[order], levels, side="right") - 1
+        reached |= gaps[:, i] <= levers[i] * np.add(*_deflections(found, cells, order, axis))[last]
+    return int(levels[reached][-1])
+
+
+def _end(
+    found: Survey,
+    cells: Cells,
+    kept: np.ndarray,
+    axis: AxisFrame,
+    sign: int,
+    hull: float,
+    sources: Real,
+    lever: float,
+    fresnel: float,
+) -> tuple[Side, float, bool]:
+    """One side, the farthest point that paths reach on it, and whether that bound is certain."""
+    index = np.flatnonzero(kept)
+    near, far = (cells.low, cells.high) if sign > 0 else (-cells.high, -cells.low)
+    edge, start = sign * hull, float((sign * sources).max())
+    outside = index[far[index] > edge]
+    outside = outside[np.argsort(near[outside])]
+    travel = lever * np.add(*_deflections(found, cells, outside, axis))
+    turning = np.flatnonzero(near[outside] - edge <= travel)
+    farthest = edge
+    if turning.size:
+        farthest = min(edge + travel[turning[-1]], far[outside[: turning[-1] + 1]].max())
+        if (
+            cells.level[outside[turning[-1]]] == LEVELS - 1
+            and not cells.rough[outside[turning[-1]]]
+        ):
+            raise LimitError(
+                "V can send paths back from every distance that was examined, so no lattice holds "
+                "them: it is neither bounded nor a quadratic form far away, or has structure far "
+                "finer than the problem. Truncate it, shorten T, or use fastpi.evolve"
+            )
+
+    # Each boundary leaves the cells outside it to bend paths. Take the one with the least width.
+    index = index[near[index] <= farthest]
+    if not index.size:
+        return Side(sign * float((sign * sources).min()), 0.0), sign * farthest, True
+    index = index[np.argsort(-far[index])]
+    classical, quantum = (np.append(0.0, part) for part in _deflections(found, cells, index, axis))
+    boundary = np.append(far[index], min(near[index].min(), start))
+    weak = (classical <= quantum / 4) | (lever * classical <= fresnel / 10)
+    width = (np.maximum(boundary, start) + np.maximum(boundary, edge)) / 2 + lever * (
+        classical + quantum
+    )
+    best = int(np.argmin(width + np.where(weak, 0.0, edge - start + 8 * fresnel)))
+    side = Side(sign * float(boundary[best]), float(classical[best] + quantum[best]))
+    return side, sign * farthest, bool(weak[best])
+
+
+def _axis_reach(
+    found: Survey,
+    cells: Cells,
+    kept: np.ndarray,
+    axis: AxisFrame,
+    sides: tuple[Side, Side],
+    span: float,
+) -> AxisReach:
+    mass, step = abs(axis.mass), float(np.diff(axis.times).max())
+    smooth = kept & ~cells.rough
+    # The cells beside a jump see it through their stencils, and are no guide to the rest.
+    for _ in range(3):
+        smooth[1:-1] &= ~(cells.rough[2:] | cells.rough[:-2])
+
+    def resolving(chosen: np.ndarray) -> float:
+        tail = cells.bandwidth[chosen]
+        kick = step / axis.hbar * cells.force[found.durations > 0][:, chosen].max(axis=0)
+        return float(np.maximum(tail, 1.2 * kick + tail / 2).max(initial=0.0))
+
+    impulse = found.durations @ cells.force[:, kept].max(axis=1, initial=0.0)
+    classical = min(impulse / mass, 2 * np.sqrt(2 * span / mass))
+    quantum = axis.hbar / mass * cells.bandwidth[smooth].max(initial=0.0)
+    return AxisReach(sides, float(classical + quantum / 2), resolving(kept), resolving(smooth))

@@ -1,0 +1,137 @@
+"""From the state on the lattice to values at the user's points."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from fastpi._engine import interpolation
+from fastpi._engine.frame import Frame
+from fastpi._engine.lattice import Stage
+from fastpi._engine.quadratic import EPSILON, Split
+from fastpi._problem import Schedule
+from fastpi._types import Complex, Index, Real, Values
+from fastpi.kernels._interpolation import apply_chirps
+
+Finish = Callable[[Index, Complex], None]
+"""Takes slice numbers and u there, of shape (slices, sources, targets)."""
+
+# Slices are gathered up to about this many points, to spread the overhead of each call.
+_GATHERED = 2**14
+
+
+class Targets:
+    """The end points in normal coordinates, one axis to a row."""
+
+    def __init__(self, split: Split, points: Real) -> None:
+        self.split = split
+        self.points = np.ascontiguousarray(split.to_normal(points).T)
+        self.ends = np.array([self.points.min(axis=1), self.points.max(axis=1)]).T
+        self.grid = interpolation.as_grid(self.points) if len(self.points) > 1 else None
+
+    @cached_property
+    def _steady(self) -> Values:
+        return self.split.remainder(list(self.points), 0.0)[None]
+
+    def remainder(self, times: Real) -> Values:
+        """W at the targets, with one row per time unless it is the same at all."""
+        if not self.split.potential.time_dependent:
+            return self._steady
+        return np.array([self.split.remainder(list(self.points), t) for t in times.tolist()])
+
+
+class Readout:
+    """Interpolates the states that the stitching loop hands over, and passes them to `finish`."""
+
+    def __init__(self, targets: Targets, accuracy: float, finish: Finish) -> None:
+        self.targets, self.finish = targets, finish
+        self.width = interpolation.tap_count(accuracy)
+        self.stage: Stage | None = None
+        self.slices: list[int] = []
+        self.states = np.empty(0, np.complex128)
+
+    def read(self, stage: Stage, n: int, state: Complex) -> None:
+        if stage is not self.stage:
+            self.stage, self.slices = stage, []
+            largest = max(state.size, len(state) * self.targets.points.shape[1])
+            self.states = np.empty((max(_GATHERED // largest, 1), *state.shape), np.complex128)
+        self.states[len(self.slices)] = state
+        self.slices.append(n)
+        if len(self.slices) == len(self.states):
+            self.flush()
+
+    def flush(self) -> None:
+        if self.stage is None or not self.slices:
+            return
+        slices, self.slices = np.array(self.slices), []
+        self.finish(slices, self._interpolate(self.stage, slices, self.states[: slices.size]))
+
+    def _interpolate(self, stage: Stage, slices: Index, states: Complex) -> Complex:
+        points, grid = self.targets.points, self.targets.grid
+        layouts = [stage.positions(axis, slices) for axis in range(len(points))]
+        shape = (*states.shape[:2], -1)
+        if len(points) == 1:
+            first, spacing = layouts[0]
+            rows, spacings = states.reshape(first.size, -1), np.repeat(spacing, states.shape[1])
+            return interpolation.on_lines(
+                rows, points[0], first.ravel(), spacings, self.width
+            ).reshape(shape)
+        blocks = []
+        for k, s in np.ndindex(states.shape[:2]):
+            axes = points if grid is None else grid[0]
+            indices = [
+                (y - first[k, s]) / spacing[k]
+                for y, (first, spacing) in zip(axes, layouts, strict=True)
+            ]
+            if grid is None:
+                blocks.append(interpolation.at_points(states[k, s], np.array(indices), self.width))
+            else:
+                blocks.append(interpolation.on_grid(states[k, s], indices).ravel()[grid[1]])
+        return np.array(blocks).reshape(shape)
+
+
+class Amplitudes:
+    """G for some sources: u times the quadratic part's propagator and the half kicks at the ends."""
+
+    def __init__(
+        self, targets: Targets, sources: Real, schedule: Schedule, hbar: float, out: Complex
+    ) -> None:
+        self.targets, self.sources, self.schedule, self.hbar = targets, sources, schedule, hbar
+        self.values = out
+        """Of shape (sources, outputs, targets)."""
+        self.largest, self.gain, self.rounding = np.zeros((3, *out.shape[:2]))
+        """For each source and output: max |G|, |G / u|, and the relative rounding of the phase."""
+        self.start = targets.split.remainder(list(sources.T), 0.0) * (-schedule.weights[0] / hbar)
+
+    def finish(self, frame: Frame, slices: Index, u: Complex) -> None:
+        times, points = self.schedule.times, self.targets.points
+        parts = [axis.prefactor(self.sources[:, i], slices) for i, axis in enumerate(frame)]
+        amplitude = np.prod([part[0] for part in parts], axis=0)
+        chirps = np.array([part[1] for part in parts])
+        end = (
+            self.targets.remainder(times[slices])
+            * ((times[slices - 1] - times[slices]) / (2 * self.hbar))[:, None]
+        )
+        gain = np.abs(amplitude)
+        if np.iscomplexobj(end) or np.iscomplexobj(self.start):
+            with np.errstate(all="ignore"):
+                damping = np.exp(-self.start.imag[:, None] - end.imag[:, None])
+                u, gain = u * damping, gain * damping.max(axis=2)
+        rows = u.reshape(-1, u.shape[2])
+        angles = (end.real[:, None] + self.start.real[:, None]).reshape(rows.shape)
+        largest = apply_chirps(
+            rows, points, chirps.reshape(len(frame), 3, -1), amplitude.ravel(), angles
+        )
+
+        phase = np.zeros_like(gain)
+        for axis, ends, (_, (origin, b, c), constant) in zip(
+            frame, self.targets.ends, parts, strict=True
+        ):
+            z = np.maximum(np.abs(ends[0] - origin), np.abs(ends[1] - origin))
+            phase += (z * (np.abs(b) + np.abs(c) * z) + np.abs(constant)) * axis.conditioning[
+                slices, None
+            ]
+        columns = np.searchsorted(self.schedule.outputs, slices)
+        self.values[:, columns] = u.transpose(1, 0, 2)
+        self.largest[:, columns] = largest.reshape(gain.shape).T
+        self.gain[:, columns], self.rounding[:, columns] = gain.T, 2 * EPSILON * phase.T

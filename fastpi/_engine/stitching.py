@@ -1,0 +1,269 @@
+"""The one stitching loop, for every method and dimension.
+
+With u_n = J̄_n + δ_n, the paper's recursion is
+
+    δ_{n+1} = (J_{n+1} − J̄_{n+1}) + P_n[exp(−i a V / ħ) δ_n].
+
+The eikonal and quadrature methods supply the first term, and the loop carries δ_n. The spectral
+method takes J_{n+1} = P_n[window · J̄_{n+1}]. That shares the two transforms of the second term, so
+there the loop carries window · J̄_n + δ_n and adds nothing.
+"""
+
+import math
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from fastpi._engine.fft import borrowed, resampled
+from fastpi._engine.frame import Frame
+from fastpi._engine.kicks import Kicks
+from fastpi._engine.lattice import BAND, AxisPlanner, Effort, Grid, Stage
+from fastpi._problem import Resources
+from fastpi._progress import Advance
+from fastpi._types import Complex, Index, Real
+from fastpi.kernels._stepping import crop, drift, edge_amplitude, transpose
+
+# Timing FFTW's algorithms pays once a stage has this many points times steps.
+_TUNING_WORK = 3e8
+COARSER = "raise tol or hbar, bring x1 and x0 closer, shorten T, or smooth and lower the potential"
+
+
+class Integrals(Protocol):
+    """A way to J_n other than the spectral one. Arrays have the stage's shape.
+
+    Here J_n and J̄_n are without their chirp and n^(−d/2), so that both are 1 where W is 0.
+    """
+
+    def begin(self, stage: Stage) -> Sequence[int]:
+        """Prepare for a stage, or for another try at it. Returns the axes that are too coarse."""
+
+    def source(self, n: int) -> Complex:
+        """window · (J_{n+1} − J̄_{n+1}). It is asked for once for each n of the stage, in order."""
+
+    def asymptotic(self, n: int) -> Complex:
+        """window · J̄_n. It is asked for only just after source(n − 1)."""
+
+
+class Reader(Protocol):
+    """Takes u_n at the wanted slices. A stage that is tried again hands them over again."""
+
+    def read(self, stage: Stage, n: int, state: Complex) -> None: ...
+
+    def flush(self) -> None:
+        """The stage has passed its checks."""
+
+
+@dataclass
+class Budget:
+    """What the runs of one call share: the limits, the progress bar and the signal to stop."""
+
+    resources: Resources
+    advance: Advance = lambda amount: None
+    stop: threading.Event = field(default_factory=threading.Event)
+    spent: float = 0.0
+    reserved: float = 0.0
+    """Bytes that the results take."""
+
+    def require(self, points: float, dim: int, steps: float) -> None:
+        """Check a lattice of that many points before it is allocated."""
+        # Two buffers for each axis, the state at the start of the stage, and those of resampling.
+        memory = self.reserved + 16 * (2 * dim + 4) * points
+        self.resources.require(COARSER, memory=memory, work=self.spent + points * steps)
+
+
+@dataclass
+class Report:
+    """What a run's own checks saw."""
+
+    leak: float = 0.0
+    """The largest amplitude of u at an edge of the lattice or of its spectrum."""
+    stages: int = 0
+    shape: tuple[int, ...] = ()
+    """Of the largest stage."""
+    spacing: tuple[float, ...] = ()
+    """In space, at the last kick."""
+    work: float = 0.0
+
+
+@dataclass(frozen=True)
+class Run:
+    """One batch of sources, from the state at slice `first` to the last of `outputs`."""
+
+    frame: Frame
+    sources: Real
+    planners: Sequence[AxisPlanner]
+    kicks: Kicks
+    initial: Callable[[Stage], Complex]
+    """The state at slice `first`, before its kick, on a stage's lattice."""
+    first: int
+    outputs: Index
+    reader: Reader
+    effort: Effort
+    integrals: Integrals | None = None
+
+
+def stitch(run: Run, budget: Budget) -> Report:
+    """Take every step, and repeat on a better lattice each stage whose checks fail."""
+    report, start, last = Report(), run.first, int(run.outputs[-1])
+    wanted = set(run.outputs.tolist())
+    saved: tuple[Stage, Complex] | None = None
+    allowed, failures = run.effort.accuracy, []
+    while start < last:
+        stage = _propose(run, start, saved[0] if saved else None)
+        points = math.prod(stage.shape)
+        budget.require(points, len(stage.grids), last - start)
+        coarse, narrow = list(run.integrals.begin(stage)) if run.integrals else [], []
+        if not coarse:
+            limit = allowed if run.effort.adaptive else math.inf
+            state, tails, edges = _take_steps(run, stage, saved, wanted, limit, budget)
+            report.work += points * (stage.stop - start)
+            if not math.isfinite(sum(tails)):
+                raise ValueError(
+                    "the amplitude overflows because Im V > 0 amplifies it; lower Im V or T"
+                )
+            coarse = [axis for axis, tail in enumerate(tails) if tail > limit]
+            narrow = [axis for axis, edge in enumerate(edges) if edge > limit]
+            if coarse or narrow:
+                failures.append(max(*tails, *edges))
+                allowed = max(allowed, _noise_floor(failures, state))
+        for axis in coarse:
+            run.planners[axis].refine(stage.stop, stage.grids[axis])
+        for axis in narrow:
+            run.planners[axis].widen(stage.grids[axis])
+        if coarse or narrow:
+            continue
+
+        run.reader.flush()
+        for planner, grid, tail in zip(run.planners, stage.grids, tails, strict=True):
+            planner.accept(stage.stop, grid, tail / limit)
+        _record(report, stage, max(*tails, *edges))
+        saved, start, failures = (stage, state), stage.stop, []
+    return report
+
+
+def _propose(run: Run, start: int, previous: Stage | None) -> Stage:
+    stop = min(planner.latest_stop(start) for planner in run.planners)
+    grids = tuple(
+        planner.propose(start, stop, previous.grids[axis] if previous else None)
+        for axis, planner in enumerate(run.planners)
+    )
+    return Stage(start, stop, grids, run.frame, run.sources)
+
+
+def _noise_floor(failures: list[float], state: Complex) -> float:
+    """A leak that refinement does not shrink, and that is tiny, is rounding: stop chasing it."""
+    stuck = len(failures) >= 3 and failures[-1] > failures[-3] / 4
+    tiny = failures[-1] < 1e-12 * max(float(np.abs(state).max()), 1.0)
+    return 4 * failures[-1] if stuck and tiny else 0.0
+
+
+def _record(report: Report, stage: Stage, leak: float) -> None:
+    report.leak = max(report.leak, leak)
+    report.stages += 1
+    report.shape = max(
+        report.shape, stage.shape[1:], key=lambda shape: (len(shape), math.prod(shape))
+    )
+    report.spacing = tuple(
+        grid.spacing * float(axis.scale[: stage.stop].max())
+        for grid, axis in zip(stage.grids, stage.frame, strict=True)
+    )
+
+
+def _take_steps(
+    run: Run,
+    stage: Stage,
+    saved: tuple[Stage, Complex] | None,
+    wanted: set[int],
+    limit: float,
+    budget: Budget,
+) -> tuple[Complex, list[float], list[float]]:
+    """The state after the stage, and for each axis the amplitude in the top band and at the edge.
+
+    Stops early once either passes `limit`.
+    """
+    points, dim = math.prod(stage.shape), len(stage.grids)
+    tuned = budget.resources.tune or points * (stage.stop - stage.start) > _TUNING_WORK
+    tails, edges = [0.0] * dim, [0.0] * dim
+    with ExitStack() as stack:
+        transforms = [
+            stack.enter_context(borrowed(points // grid.size, grid.size, tuned))
+            for grid in stage.grids
+        ]
+        state = transforms[-1].space.reshape(stage.shape)
+        if saved is None:
+            state[...] = run.initial(stage)
+        else:
+            _regrid(*saved, stage, state)
+        kick = run.kicks.for_stage(stage, state)
+
+        # The last axis is transformed first; moving it to the front exposes the one before it.
+        sweeps = []
+        for axis in reversed(range(dim)):
+            grid, transform = stage.grids[axis], transforms[axis]
+            rates = run.frame[axis].sigma[stage.start : stage.stop] * (
+                2 * (grid.nyquist / grid.size) ** 2
+            )
+            lines = transform.space.reshape(stage.shape[0], -1, grid.size)
+            turned = transforms[axis - 1].space.reshape(stage.shape[0], grid.size, -1)
+            band = max(int(grid.size * BAND / 2), 1)
+            sweeps.append(
+                (axis, transform, rates.tolist(), grid.gain(), band, grid.strip, lines, turned)
+            )
+
+        integrals, stopped, advance = run.integrals, budget.stop.is_set, budget.advance
+        for step, n in enumerate(range(stage.start, stage.stop)):
+            kick(n)
+            for axis, transform, rates, gain, band, strip, lines, turned in sweeps:
+                transform.forward()
+                tail = drift(transform.spectrum, rates[step], gain, band)
+                transform.backward()
+                if not tail <= tails[axis]:
+                    tails[axis] = tail
+                if strip:
+                    edges[axis] = max(edges[axis], edge_amplitude(transform.space, strip))
+                if dim > 1:
+                    transpose(lines, turned)
+            if stopped():
+                raise CancelledError
+            if not (max(tails) <= limit and max(edges) <= limit):
+                break
+            if integrals:
+                state += integrals.source(n)
+            if n + 1 in wanted:
+                run.reader.read(
+                    stage, n + 1, state + integrals.asymptotic(n + 1) if integrals else state
+                )
+            advance(stage.shape[0])
+        budget.spent += points * (step + 1)
+        return state.copy(), tails, edges
+
+
+def _regrid(old: Stage, state: Complex, new: Stage, out: Complex) -> None:
+    """Window and crop `state`, then interpolate it to the new spacing, one axis at a time."""
+    count = len(new.sources)
+    for axis in reversed(range(len(new.grids))):
+        before, grid = old.grids[axis], new.grids[axis]
+        lines = state.reshape(count, -1, before.size)
+        with borrowed(count * lines.shape[1], grid.previous_size) as transform:
+            cropped = transform.space.reshape(count, -1, grid.previous_size)
+            crop(lines, _first_kept(before, grid), grid.taper(grid.previous_size), cropped)
+            with resampled(transform, grid.size) as rows:
+                state = out if axis == 0 else np.empty(rows.size, np.complex128)
+                if len(new.grids) == 1:
+                    state[...] = rows
+                else:
+                    transpose(
+                        rows.reshape(count, -1, grid.size), state.reshape(count, grid.size, -1)
+                    )
+
+
+def _first_kept(before: Grid, grid: Grid) -> Real:
+    return (
+        np.rint((grid.centre - before.centre) / before.spacing)
+        + (before.size - grid.previous_size) // 2
+    )

@@ -1,0 +1,53 @@
+"""A piecewise polynomial of a one-dimensional potential, so that kernels take it as data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from fastpi._engine.quadratic import Split
+from fastpi._types import Real
+from fastpi.kernels._stepping import TABLE_TERMS
+
+_NODES = chebyshev.chebpts1(TABLE_TERMS) / 2
+_FROM_SAMPLES = np.linalg.inv(np.vander(_NODES)).T.copy()
+_MOST_PANELS = 2**20
+
+
+@dataclass(frozen=True)
+class Table:
+    """W on [low, high]. Panels start at `first`; beside them W equals the two `ends`."""
+
+    low: float
+    high: float
+    first: float
+    width: float
+    coefficients: Real
+    ends: Real
+
+
+def tabulate(split: Split, low: float, high: float, width: float, accuracy: float) -> Table | None:
+    """Halve `width` until the table is good to `accuracy`, or give up if that takes too many."""
+    while (panels := int((high - low) / width) + 1) <= _MOST_PANELS:
+        middles = low + width * (np.arange(panels) + 0.5)
+        samples = split.remainder([middles + width * _NODES[:, None]], 0.0)
+        if np.iscomplexobj(samples):
+            return None
+        ends = samples[0, [0, -1]].astype(float)
+        ends[np.abs(ends) < accuracy / 2] = 0.0
+        start, after = (
+            int(np.argmax(np.abs(ordered - end).max(axis=0) > accuracy))
+            for ordered, end in zip((samples, samples[:, ::-1]), ends, strict=True)
+        )
+        start = min(start, panels - after - 1)
+        active = samples[:, start : panels - after].real
+        # Without its level, a panel's rounding is not amplified into its high coefficients.
+        coefficients = np.einsum("np,nc->pc", active - active[0], _FROM_SAMPLES, order="C")
+        coefficients[:, -1] += active[0]
+        # The error of interpolation at these nodes is largest where two panels meet.
+        seams = split.remainder([middles[start : panels - after] + width / 2], 0.0)
+        error = np.abs(np.polyval(coefficients.T, 0.5) - seams).max()
+        if error <= accuracy:
+            return Table(low, high, low + start * width, width, coefficients, ends)
+        width *= min(0.9 * (accuracy / error) ** (1 / TABLE_TERMS), 0.75)
+    return None

@@ -1,0 +1,125 @@
+"""Reaching the tolerance with the spectral method, and knowing when it was not reached."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from fastpi._engine.landscape import LEAST_ACCURACY, accuracy_for
+from fastpi._engine.lattice import Effort
+from fastpi._engine.sampling import describe_point
+from fastpi._engine.solve import Solution, Solver
+from fastpi._errors import LimitError
+
+ROUNDING = "rounding in double precision limits it: the phases are large, or tol is near 1e-16"
+
+_MOST_WITNESSES = 4
+ROUGH_WORK = 1e8
+"""A potential with jumps is refined until a run has taken about this much work."""
+# Wavenumbers per Fresnel length on the first lattice for a potential with jumps, by dimension.
+_ROUGH_START = {1: 48.0, 2: 12.0, 3: 6.0}
+
+
+def spectral(solver: Solver, tol: float, rough_work: float = ROUGH_WORK) -> Solution:
+    """The spectral solution, with errors that do not understate the true ones."""
+    effort = Effort(accuracy_for(tol))
+    if solver.is_rough:
+        return _climb(solver, effort, tol, rough_work)
+    solution = solver.run(effort)
+    if not solver.is_self_checking:
+        solution = _witnessed(solver, effort, solution, tol)
+    elif (excess := _excess(solution, tol)) > 1 and effort.accuracy > LEAST_ACCURACY:
+        # The checks watch u, and G can be a larger multiple of it than its own scale suggests.
+        solution = solver.run(Effort(max(effort.accuracy / (2 * excess), LEAST_ACCURACY)))
+    neglected = solver.landscape.survey.neglected
+    if neglected > tol / 4:
+        reason = "V has jumps or kinks too far away to put on a lattice"
+        return replace(solution, errors=solution.errors + neglected, reason=reason)
+    return replace(solution, reason=solution.reason or ROUNDING)
+
+
+def _excess(solution: Solution, tol: float) -> float:
+    """By what factor the part of the error that effort can lower is too large."""
+    room = np.maximum(tol - solution.rounding, solution.rounding / 2)
+    return float(((solution.errors - solution.rounding) / room).max())
+
+
+def _witnessed(solver: Solver, effort: Effort, solution: Solution, tol: float) -> Solution:
+    """Run on wider and finer lattices until two runs agree."""
+    reason = "wider and finer lattices still change the result"
+    for attempt in range(_MOST_WITNESSES):
+        resolved = tuple(1.15 * math.pi / spacing for spacing in solution.report.spacing)
+        accuracy = max(effort.accuracy / 8 / max(_excess(solution, tol), 1) ** 0.5, LEAST_ACCURACY)
+        effort = Effort(accuracy, effort.stretch * 1.5, resolved)
+        try:
+            witness = solver.run(effort)
+        except LimitError as error:
+            if attempt == 0:
+                raise
+            reason = f"{reason}, and {error}"
+            break
+        solution = replace(witness, errors=witness.errors + 2 * witness.distance(solution))
+        if (
+            _excess(solution, tol) <= 1
+            or (solution.errors <= 30 * solution.rounding + 3 * LEAST_ACCURACY).all()
+        ):
+            return solution
+    return replace(solution, errors=2 * solution.errors, reason=reason)
+
+
+def _climb(solver: Solver, effort: Effort, tol: float, rough_work: float) -> Solution:
+    """Double the resolution while that is affordable, and judge the error by the last changes.
+
+    No lattice holds the spectrum of a jump, so the run's own checks are of no use here.
+    """
+    problem, found = solver.problem, solver.landscape.survey
+    T = float(solver.schedule.times[-1])
+    fresnel = np.sqrt(problem.hbar * T / np.abs(solver.landscape.split.mass)) / 2
+    smooth = np.max(
+        [[axis.smooth_bandwidth for axis in group.reach.axes] for group in solver.groups], axis=0
+    )
+    start = _ROUGH_START[problem.dim] / fresnel
+    bandwidth = np.clip(smooth, start, 4 * start)
+    changes, previous = [], None
+    while True:
+        effort = replace(
+            effort,
+            bandwidth=tuple(bandwidth.tolist()),
+            adaptive=False,
+            stretch=effort.stretch * 1.05,
+        )
+        try:
+            solution = solver.run(effort)
+        except LimitError:
+            if len(changes) < 2 or previous is None:
+                raise
+            solution = previous
+            break
+        if previous is not None:
+            changes.append(solution.distance(previous))
+        previous, bandwidth = solution, bandwidth * 2.07
+        # Where a jump falls between lattice points is a matter of chance, so one change is not enough.
+        recent = [change / 2**age for age, change in enumerate(changes[:-4:-1])]
+        spacing = max(solution.report.spacing)
+        hidden = (
+            max(feature.area_missed(spacing) for feature in found.rough)
+            * T
+            / problem.hbar
+            / fresnel.min()
+        )
+        errors = (
+            solution.rounding
+            + effort.accuracy
+            + 3 * np.max(recent or 1.0, axis=0)
+            + min(hidden, 2.0)
+        )
+        enough = (
+            errors.max() <= max(tol, found.neglected)
+            or solution.report.work * 2**problem.dim > rough_work
+        )
+        if enough and len(changes) >= 2:
+            break
+    worst = max(found.rough, key=lambda feature: feature.jump_at(spacing))
+    place = describe_point([float(c) for c in solver.landscape.split.to_user(list(worst.point))])
+    reason = f"V has a jump or kink near {place}, so refining the lattice gains little; smooth it"
+    return replace(solution, errors=errors + found.neglected, reason=reason)

@@ -1,0 +1,41 @@
+"""FFTW's timings of this machine, kept on disk between runs."""
+
+import contextlib
+import os
+import tempfile
+from pathlib import Path
+
+import pyfftw
+
+_MAX_BYTES = 2**20
+
+
+def wisdom_file() -> Path:
+    folder = os.environ.get("FASTPI_CACHE_DIR")
+    if not folder:
+        from platformdirs import user_cache_dir
+
+        folder = user_cache_dir("fastpi")
+    return Path(folder) / "fftw-wisdom"
+
+
+def load() -> None:
+    """Add the stored wisdom to FFTW's. A missing or damaged file adds nothing."""
+    with contextlib.suppress(OSError, RuntimeError):
+        path = wisdom_file()
+        if path.is_file() and path.stat().st_size <= _MAX_BYTES:
+            pyfftw.import_wisdom((path.read_bytes(), b"", b""))
+
+
+def save() -> None:
+    """Store FFTW's double-precision wisdom, if there is anywhere to put it."""
+    text = pyfftw.export_wisdom()[0]
+    if len(text) > _MAX_BYTES:
+        return
+    with contextlib.suppress(OSError, RuntimeError):
+        path = wisdom_file()
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
+            draft = Path(scratch) / path.name
+            draft.write_bytes(text)
+            draft.replace(path)
