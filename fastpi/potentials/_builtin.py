@@ -1,5 +1,6 @@
 """The paper's potentials, and the oscillator. None overflows far from its features."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -157,14 +158,11 @@ class Gaussians(Potential):
         terms = zip(self.amplitudes, self.centres, self._whitening.tolist(), strict=True)
         for amplitude, centre, whitening in terms:
             offsets = [x - c for x, c in zip(coordinates, centre, strict=True)]
-            rows = [_dot(row, offsets) for row in whitening]
+            rows = [np.asarray(_dot(row, offsets)) for row in whitening]
             # On an open grid a product of factors needs few exponentials of the full size.
             term: Any = amplitude
-            if rows[0].shape != rows[-1].shape:
-                for row in rows:
-                    term = term * np.exp(-(row * row))
-            else:
-                term = term * np.exp(-sum(row * row for row in rows))
+            for _, alike in itertools.groupby(rows, lambda row: (row.shape, row.dtype)):
+                term = _bell(*alike) * term
             total = term if total is None else total + term
         return total
 
@@ -251,6 +249,14 @@ def _dot(weights: Sequence[float], arrays: Sequence[Array]) -> Any:
     """Σ weight × array, without the zero terms, which would only enlarge the shape."""
     terms = [weight * array for weight, array in zip(weights, arrays, strict=False) if weight]
     return sum(terms[1:], terms[0]) if terms else np.float64(0.0)
+
+
+def _bell(first: Array, *others: Array) -> Any:
+    """exp(−Σ squares) of arrays of one shape, which it overwrites."""
+    first *= first
+    for other in others:
+        first += np.square(other, out=other)
+    return np.exp(np.negative(first, out=first), out=first)
 
 
 def _tuples(array: Array | None) -> Any:

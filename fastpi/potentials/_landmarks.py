@@ -13,6 +13,7 @@ from fastpi.potentials._operations import ARITHMETIC, COMPARISONS, CONDITIONS
 from fastpi.potentials._polynomials import Polynomial, add, along, branches, degree, roots, shifted
 
 MAX_LANDMARKS = 64
+_BUDGET = 1024  # polynomials to examine, which keeps the longest formula to about a second
 
 # These change their ways where the argument is zero, whatever its scale. Other functions do
 # so where the argument changes by about one.
@@ -23,15 +24,18 @@ def landmarks(expression: Expression) -> Landmarks:
     """For each variable, the (centre, width) of the narrowest features."""
     pieces = branches(expression)
     marks: list[set[tuple[float, float]]] = [set() for _ in VARIABLES]
-    for node, own in zip(expression, pieces, strict=True):
-        inputs = [pieces[index] for index in node.arguments]
-        for p, scale_free in _arguments(node, inputs, bool(own)):
-            try:
-                for axis, centre, width in _features(p, scale_free):
-                    if math.isfinite(centre) and math.isfinite(width):
-                        marks[axis].add((centre, width))
-            except (OverflowError, np.linalg.LinAlgError):
-                continue  # the feature lies beyond the range of floats
+    shaping = (
+        argument
+        for node, own in zip(expression, pieces, strict=True)
+        for argument in _arguments(node, [pieces[index] for index in node.arguments], bool(own))
+    )
+    for p, scale_free in itertools.islice((item for item in shaping if degree(item[0])), _BUDGET):
+        try:
+            for axis, centre, width in _features(p, scale_free):
+                if math.isfinite(centre) and math.isfinite(width):
+                    marks[axis].add((centre, width))
+        except (OverflowError, np.linalg.LinAlgError):
+            continue  # the feature lies beyond the range of floats
     return {name: _narrowest(found) for name, found in zip(VARIABLES, marks, strict=True)}
 
 

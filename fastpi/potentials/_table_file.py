@@ -24,9 +24,12 @@ _SPELLINGS = str.maketrans(
     dict.fromkeys("−–‐‑", "-")
     | dict.fromkeys("\u00a0\u2009\u202f", " ")
     | dict.fromkeys("\ufeff\u200b\x1a", "")
+    | {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}  # full-width forms
 )
 # A spreadsheet's #N/A or #DIV/0! is a value that is missing, and no comment.
-_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*|(?:^|(?<=\s))(?:%\s*[^\W\d]|!|//).*|^\s*%.*")
+_COMMENT = re.compile(
+    r"#(?!N/A|[A-Z/0]+[!?]).*|(?:^|(?<=\s))(?:%\s*[^\W\d]|!|//).*|^\s*(?:%|```).*"
+)
 # Fortran drops the letter from an exponent of three digits: 1.0-100.
 _NUMBER = re.compile(
     r"([+-]?(?:\d+(?:\.\d*|,\d+)?|\.\d+))(?:(?:[eEdDqQ]|\*\^)([+-]?\d+)|(?<=[.\d]{3})([+-]\d{3}))?",
@@ -89,7 +92,8 @@ def _rows(text: str) -> list[_Row]:
     sample = [line for _, line in lines[:: max(1, len(lines) // _SAMPLE)]]
 
     def score(delimiter: str) -> int:
-        return sum(sum(map(_is_number, _split(line, delimiter))) >= 2 for line in sample)
+        lines = (line for line in sample if delimiter == ";" or ";" not in line.rstrip("; "))
+        return sum(sum(map(_is_number, _split(line, delimiter))) >= 2 for line in lines)
 
     delimiter = max(_DELIMITERS, key=score)
     return [_Row(number, line, _split(line, delimiter)) for number, line in lines]
@@ -117,10 +121,10 @@ def _data_rows(rows: list[_Row], columns: Sequence[int] | None) -> list[_Row]:
     if columns is None:
         rows = [row._replace(fields=[field for field in row.fields if field]) for row in rows]
 
+    wanted = columns or (0, 1)
+
     def holds_data(row: _Row) -> bool:
-        if columns is None:
-            return len(row.fields) >= 2 and all(map(_is_number, row.fields))
-        return len(row.fields) > max(columns) and all(_is_number(row.fields[i]) for i in columns)
+        return len(row.fields) > max(wanted) and all(_is_number(row.fields[i]) for i in wanted)
 
     start = next((index for index, row in enumerate(rows) if holds_data(row)), None)
     if start is None:
@@ -133,8 +137,10 @@ def _data_rows(rows: list[_Row], columns: Sequence[int] | None) -> list[_Row]:
     width = len(data[0].fields)
     for row in title:
         numbers = sum(map(_is_number, row.fields))
-        damaged = numbers and (len(row.fields) <= width or numbers > 1)
-        if damaged and _NUMERIC_START.match(row.fields[0]) and row.fields != [str(len(data))]:
+        alike = numbers > 1 or (numbers == 1 and len(row.fields) <= width)
+        adjoins = row is title[-1] and not {"=", ":"} & set(row.text)
+        counts_rows = row.fields == [str(len(data))]
+        if alike and (adjoins or _NUMERIC_START.match(row.fields[0])) and not counts_rows:
             raise ValueError(
                 f"{row} is neither a title nor a row of numbers; correct it, or start it with #"
             )

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 _DEGREES = (7, 5, 3, 1)
 _TAIL_REACH = 8.0  # in a tail's lengths; exp(−64) is below rounding
 _LANDMARK_BLOCKS = 60
+_LARGEST = 1e150  # leaves room for the seventh derivative
 
 
 class _Tail(NamedTuple):
@@ -76,7 +77,7 @@ class Tabulated(Potential):
             values=samples,
             degree=len(spline.c) - 1,
             _spline=spline,
-            _tails=(_tail(spline, 0, samples[0]), _tail(spline, 1, samples[-1])),
+            _tails=(_tail(spline, samples, 0), _tail(spline, samples, 1)),
         )
 
     @classmethod
@@ -159,6 +160,8 @@ def _sorted(x: Real, values: Array) -> tuple[Real, Array]:
         gaps = np.diff((positions - positions[0]) / (positions[-1] - positions[0]))
     if not (gaps > 1e-15).all():
         raise ValueError("two values of x differ only by rounding; keep one of them")
+    if np.abs(values.view(np.float64)).max() > _LARGEST:
+        raise ValueError(f"values goes beyond {_LARGEST:g}; cap the walls at a height they need")
     values = values[first]
     return positions, values if values.imag.any() else values.real.copy()
 
@@ -200,20 +203,23 @@ def _swing(spline: "PPoly[Any]", values: Array) -> float:
     return max(float((np.abs(between - middle[:, None]) - half_rise[:, None]).max()), 0.0)
 
 
-def _tail(spline: "PPoly[Any]", end: int, level: complex) -> _Tail:
+def _tail(spline: "PPoly[Any]", values: Array, end: int) -> _Tail:
     """The continuation that shares every derivative of the spline at u = `end`."""
     degree, outward = len(spline.c) - 1, 1 if end else -1
     orders = np.arange(degree + 1)
     taylor = np.array([spline(end, nu=k) / math.factorial(k) for k in range(degree + 1)])
-    taylor[0 : 2 if degree == 1 else 1] = 0  # straight lines have kinks anyway: stay level
-    # Noise in the samples makes the high derivatives large, so follow them only as far as
-    # they stay below the slope and the curvature.
+    spread = _spread(values)
+    # Straight lines have kinks anyway, so they stay level.
+    taylor[: 1 if spread and degree > 1 else None] = 0
+    # Noise in the samples makes the high derivatives large. Follow them only as far as they
+    # stay below the slope and the curvature, and all of them below the table's own range.
     length, last_step = 0.5 / _TAIL_REACH, np.diff(spline.x)[-end]
-    while length > last_step / 4:
+    while True:
         terms = np.abs(taylor) * length**orders
-        if terms[3:].sum() <= terms[:3].sum():
+        calm = terms[3:].sum() <= terms[:3].sum() or length < last_step / 4
+        if calm and terms.sum() <= spread / 4:
             break
         length /= 2
     growth = [0 if k % 2 else 1 / math.factorial(k // 2) for k in range(degree + 1)]  # exp(s²)
     coefficients = np.convolve(taylor * (outward * length) ** orders, growth)[: degree + 1]
-    return _Tail(end, outward * length, level, coefficients)
+    return _Tail(end, outward * length, values[-end], coefficients)

@@ -24,9 +24,9 @@ _SPELLINGS = str.maketrans(
     | dict.fromkeys("\ufeff\u200b\u2060\u2061\u2062", " ")
     | {"π": " pi ", "≤": "<=", "≥": ">=", "≠": "!=", "∣": "|"}
 )
-_LEFT_SIDE = re.compile(r"\s*[A-Z]\w*\s*(?:[(\[][xyzt_,\s]*[)\]])?\s*:?=(?!=)")
+_LEFT_SIDE = re.compile(r"\s*+[A-Z]\w*+\s*+(?:[(\[][xyzt_,\s]*+[)\]])?\s*+:?=(?!=)")
 _TOKEN = re.compile(
-    r"""(?P<space>\s*)(?:
+    r"""(?P<space>\s*+)(?:
       (?P<number>(?:\d+\.?\d*|\.\d+)(?:(?:[eEdD]|\*\^)[+-]?\d+)?(?:[jJ](?![A-Za-z_]))?)
     | (?:(?:np|numpy|math|cmath|scipy\.special|special|sympy|sp)\.)?(?P<name>[A-Za-z_]\w*)
     | (?P<symbol>\*\*|\.[*/^]|[<>=!]=|&&|[-+*/^%<>()\[\]{},&|~√])

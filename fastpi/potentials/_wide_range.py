@@ -105,11 +105,10 @@ def _apply(name: str, a: _Wide, *rest: _Wide) -> _Wide:
         case ("where", (b, c)):
             return _Wide(function(a.m, b.m, c.m), function(a.m, b.s, c.s))
         case ("^", (b,)):
-            power, size = _plain(b), np.where(a.m == 0, 1.0, np.abs(a.m))
-            exponent = power * (np.log(size) + a.s)
-            far = (np.abs(exponent.real) > _PLAIN) | (a.s != 0)
-            m, s = _exponential(exponent, far)
-            return _Wide(np.where(far, m * (a.m / size) ** power, a.m**power), s)
+            power, size = _plain(b), np.abs(a.m)
+            size = np.where((size > 0) & (np.abs(power * np.log(size)) > _PLAIN), size, 1.0)
+            m, s = _exponential(power * (np.log(size) + a.s), True)
+            return _Wide(m * (a.m / size) ** power, s)
     x = _plain(a)
     value = function(x, *map(_plain, rest))
     if name in _LOGARITHMS:
