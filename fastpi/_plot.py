@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 _MOST_LABELLED_CURVES = 6
 _MOST_MARKED_POINTS = 40
 _MOST_J_CURVES = 32
+_LONGEST_SHARED_TITLE = 32
 _FLAT = 1e-6
 """Points whose thickness is below this share of their extent lie in a line or a plane."""
 
@@ -69,7 +70,7 @@ def _tables(result: "Result") -> list[tuple[Real, tuple[str, ...]]]:
     dim, nothing = result.dim, (np.empty((1, 0)), ())
     times: tuple[Real, tuple[str, ...]] = nothing
     if result.times is not None and result.quantity == "j_integrals":
-        times = np.arange(result.times.size)[:, None] + 2.0, ("n",)
+        times = np.arange(2, result.times.size + 2, dtype=np.float64)[:, None], ("n",)
     elif result.times is not None:
         times = result.times.reshape(-1, 1), ("t",)
     return [
@@ -207,7 +208,9 @@ def _draw_plane(ax: "Axes", result: "Result", plane: _Range, values: Complex) ->
 def _draw_grid(ax: "Axes", result: "Result", across: _Range, up: _Range, values: Complex) -> None:
     heights, label = _height(result, values)
     x, y = across.positions[:, 0], up.positions[:, 0]
-    style = _colours(result, heights)
+    # G diverges as t → 0, so later times set the scale.
+    diverges = result.quantity == "propagator" and up.names == ("t",)
+    style = _colours(result, heights[:, y >= y[-1] / 4] if diverges else heights)
     mesh = ax.pcolormesh(x, y, heights.T, shading="nearest", **style)
     _finish_image(ax, mesh, heights, label, across.names + up.names)
 
@@ -233,15 +236,11 @@ def _height(result: "Result", values: Complex) -> tuple[Real, str]:
 
 
 def _colours(result: "Result", heights: Real) -> dict[str, Any]:
-    """A colour scale that a few huge values, such as G at early times, do not wash out."""
+    """A colour scale that spans `heights`."""
     sizes = np.abs(heights[np.isfinite(heights)])
-    top = 0.0
-    if sizes.size:
-        # A wave packet may fill a small part of the picture, and its peak is the subject.
-        usual = np.inf if result.quantity == "evolve" else 2.5 * np.percentile(sizes, 90)
-        top = float(min(sizes.max(), usual) or sizes.max())
-    top = top or 1.0
     signed = result.quantity == "expectation"
+    # An expectation is a ratio, with poles that would wash out the rest.
+    top = (float(np.percentile(sizes, 98 if signed else 100)) if sizes.size else 0) or 1
     return {
         "cmap": "RdBu_r" if signed else "viridis",
         "vmin": -top if signed else 0,
@@ -255,13 +254,15 @@ def _curve_style(line: _Range) -> dict[str, Any]:
 
 
 def _title(result: "Result", notes: list[str]) -> str:
-    parts = list(notes)
+    parts = []
     if result.T is not None and (result.times is None or result.N is not None):
         parts.append(f"$T$ = {result.T:g}")
     if "E" in result.details:
         parts.append(f"$E$ = {result.details['E']:g}")
     parts.append("continuum" if result.N is None else f"$N$ = {result.N}")
-    return ", ".join([*parts, rf"$\hbar$ = {result.hbar:g}"])
+    fixed, constants = ", ".join(notes), ", ".join([*parts, rf"$\hbar$ = {result.hbar:g}"])
+    separator = "\n" if len(fixed) > _LONGEST_SHARED_TITLE else ", "
+    return separator.join(filter(None, [fixed, constants]))
 
 
 def _fixed(names: tuple[str, ...], point: Real) -> str:

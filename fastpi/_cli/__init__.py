@@ -1,0 +1,78 @@
+"""The `fastpi` command. NumPy and the rest load only once a command runs, to keep --help quick."""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from fastpi._cli import _amplitudes, _files
+from fastpi._cli._output import tell
+from fastpi._cli._parser import Parser, UsageError, shield_values
+from fastpi._version import __version__
+
+__all__ = ["main"]
+
+_FAILED, _MISUSED, _INTERRUPTED, _PIPE_CLOSED = 1, 2, 130, 141
+
+_EXAMPLES = """\
+examples:
+  fastpi propagator "1/cosh(x)^2" --x0 -5 --x1 -15:15:601 -T 10 -N 20 --hbar 0.25 --plot G.png
+  fastpi propagator --help
+"""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    debug = False
+    try:
+        try:
+            words = shield_values(sys.argv[1:] if argv is None else argv)
+            arguments = build_parser().parse_args(words or ["--help"])
+            debug = arguments.debug
+            with warnings.catch_warnings():
+                warnings.simplefilter("default", UserWarning)
+                warnings.showwarning = lambda message, *place: tell(f"warning: {message}")
+                arguments.run(arguments)
+        finally:
+            sys.stdout.flush()
+    except SystemExit as stop:  # How argparse ends after --help and --version.
+        return int(stop.code or 0)
+    except KeyboardInterrupt:
+        tell("interrupted")
+        return _INTERRUPTED
+    except BrokenPipeError:
+        # Python flushes once more on the way out, which would complain again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _PIPE_CLOSED
+    except Exception as error:
+        if debug:
+            raise
+        tell(f"error: {_explain(error)}")
+        return _MISUSED if isinstance(error, UsageError) else _FAILED
+    return 0
+
+
+def build_parser() -> Parser:
+    parser = Parser(
+        prog="fastpi",
+        description="Real-time Feynman path integrals by stitching, to a stated tolerance.",
+        epilog=_EXAMPLES,
+    )
+    parser.add_argument("--version", action="version", version=f"fastpi {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for group in (_amplitudes, _files):
+        group.register(commands)
+    return parser
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename is not None:
+        return f"{error.filename}: {error.strerror}"
+    if isinstance(error, MemoryError):
+        return "out of memory; ask for fewer points, or lower --max-memory"
+    if isinstance(error, ValueError | TypeError | OSError | ImportError):
+        return str(error)
+    return f"unexpected {type(error).__name__}: {error}; --debug shows the traceback"

@@ -1,0 +1,148 @@
+"""Options that several commands share: how each is declared, and how it is read."""
+
+import sys
+from typing import TYPE_CHECKING, Any
+
+from fastpi._cli import _values
+from fastpi._cli._parser import Arguments, Parser, UsageError, text
+
+if TYPE_CHECKING:
+    from fastpi._types import Real
+    from fastpi.potentials import Potential
+
+_KEYWORDS = ("hbar", "m", "method", "tol", "threads", "max_memory", "max_work")
+_POINTS = (
+    "X, START:STOP:COUNT, or one of these per axis with commas between; repeat the option for more"
+)
+
+
+def add_potential(parser: Parser) -> None:
+    parser.add_argument(
+        "V", nargs="?", type=text, help='the potential, a formula in x, y, z and t: "1/cosh(x)^2"'
+    )
+    parser.add_argument(
+        "--table", type=text, metavar="FILE", help="read the potential from columns x and V instead"
+    )
+    parser.add_argument(
+        "--columns",
+        type=_values.indices,
+        metavar="I,J",
+        help="the table's columns of x and V, counted from 0, if it has more than two",
+    )
+    parser.add_argument("--decimal", metavar="MARK", help="the table's decimal mark, if in doubt")
+
+
+def potential(arguments: Arguments, dim: int) -> "Potential":
+    """The potential, which must suit points with `dim` coordinates."""
+    from fastpi.potentials import Formula, Tabulated
+
+    if (arguments.V is None) == (arguments.table is None):
+        raise UsageError(
+            'give the potential either as a formula, "1/cosh(x)^2", or as --table FILE'
+        )
+    if arguments.table is not None:
+        return Tabulated.from_file(
+            arguments.table, columns=arguments.columns, decimal=arguments.decimal
+        )
+    formula = Formula(arguments.V)
+    if formula.dim > dim:
+        example = ",".join("XYZ"[: formula.dim])
+        raise UsageError(
+            f"the potential has {formula.dim} dimensions but the points have {dim}; "
+            f"write every point as {example}"
+        )
+    return formula
+
+
+def add_points(parser: Parser, meanings: dict[str, str], *, with_dim: bool = True) -> None:
+    """A required option for each name in `meanings`."""
+    for index, (name, meaning) in enumerate(meanings.items()):
+        parser.add_argument(
+            f"--{name}",
+            type=_values.blocks,
+            action="extend",
+            required=True,
+            metavar="POINTS",
+            help=meaning if index else f"{meaning}: {_POINTS}",
+        )
+    if with_dim:
+        parser.add_argument(
+            "--dim",
+            type=_values.count,
+            help="the number of dimensions (default: the fewest coordinates of any point)",
+        )
+
+
+def points(arguments: Arguments, *names: str) -> tuple[int, list["Real"]]:
+    """The number of dimensions, and the points of each named option."""
+    given = [getattr(arguments, name) for name in names]
+    dim = _values.dimension(getattr(arguments, "dim", 1), *given)
+    pairs = zip(names, given, strict=True)
+    return dim, [_values.points(f"--{name}", blocks, dim) for name, blocks in pairs]
+
+
+def add_duration(parser: Parser) -> None:
+    parser.add_argument("-T", "--T", type=_values.number, required=True, help="the total time")
+
+
+def add_steps(parser: Parser, *, required: bool = False) -> None:
+    meaning = "the number of time steps" + ("" if required else " (default: the continuum limit)")
+    parser.add_argument("-N", "--N", type=_values.count, required=required, help=meaning)
+
+
+def add_times(parser: Parser) -> None:
+    parser.add_argument(
+        "--times",
+        type=lambda word: word if word == "all" else _values.blocks(word),
+        help="`all` for every step, a list such as 2,5,10, or a range (default: T alone)",
+    )
+
+
+def times(arguments: Arguments) -> Any:
+    if arguments.times in (None, "all"):
+        return arguments.times
+    return _values.points("--times", arguments.times, 1).reshape(-1)
+
+
+def add_mass(parser: Parser) -> None:
+    parser.add_argument(
+        "-m", "--m", type=per_axis, help="the mass, or one per axis such as -1,1 (default: 1)"
+    )
+
+
+def per_axis(word: str) -> float | list[float]:
+    values = _values.numbers(word)
+    return values[0] if len(values) == 1 else values
+
+
+def add_constants(parser: Parser) -> None:
+    parser.add_argument("--hbar", type=_values.number, help="Planck's constant (default: 1)")
+    add_mass(parser)
+
+
+def add_method(parser: Parser) -> None:
+    parser.add_argument(
+        "--method", help="how J_n is found: auto (the default), spectral, quadrature or eikonal"
+    )
+
+
+def add_effort(parser: Parser) -> None:
+    group = parser.add_argument_group("accuracy and limits")
+    group.add_argument("--tol", type=_values.number, help="the relative error to reach")
+    group.add_argument("--threads", type=_values.count, help="threads to use (default: all)")
+    group.add_argument(
+        "--max-memory", type=_values.byte_count, metavar="BYTES", help="the limit, such as 8G"
+    )
+    group.add_argument(
+        "--max-work", type=_values.number, metavar="WORK", help="the limit, such as 1e11"
+    )
+
+
+def keywords(arguments: Arguments) -> dict[str, Any]:
+    """The library's keyword options that were given. It keeps its own defaults for the rest."""
+    given = {name: getattr(arguments, name, None) for name in _KEYWORDS}
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def progress(arguments: Arguments) -> bool:
+    return not arguments.quiet and sys.stderr.isatty()
