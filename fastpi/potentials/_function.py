@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from fastpi._types import Index
 from fastpi.potentials._base import Array, Faults, Potential, as_double, given_singularities
 from fastpi.potentials._signature import Signature, describe, python_function, signature
+from fastpi.potentials._wide_math import with_wide_math
 
 _PROBES = 6
 _CHECKS = 3  # the first calls may all lie where V is plain
@@ -174,9 +175,15 @@ class Function(Potential):
         return values
 
     def _by_point(
-        self, way: _Way, coordinates: Sequence[Array], t: float, faults: Faults | None = None
+        self,
+        way: _Way,
+        coordinates: Sequence[Array],
+        t: float,
+        faults: Faults | None = None,
+        f: Callable[..., Any] | None = None,
     ) -> Array:
-        f = self.f.pyfunc if isinstance(self.f, np.vectorize) else self.f
+        if f is None:
+            f = self.f.pyfunc if isinstance(self.f, np.vectorize) else self.f
         call = self._signature.call
         columns = coordinates if way is _Way.NUMBERS else [c[:, None].copy() for c in coordinates]
         values = []
@@ -237,13 +244,13 @@ class Function(Potential):
         spoiled = ~np.isfinite(values) | (values == 0)
         points = [np.broadcast_to(array, shape)[spoiled] for array in coordinates]
         points = [array.astype(np.result_type(array, np.longdouble)) for array in points]
-        f = python_function(self.f)
         try:
+            f = with_wide_math(self.f)
             if self._experience.way <= _Way.FLAT:
                 again = _numbers(self._signature.call(f, [np.tile(p, 2) for p in points], t))
                 again = again[: points[0].size]
             else:
-                again = Function(f)._by_point(self._experience.way, points, t)
+                again = self._by_point(self._experience.way, points, t, f=f)
             values[spoiled] = np.where(np.isfinite(again), again, values[spoiled]).astype(
                 values.dtype, casting="same_kind"
             )

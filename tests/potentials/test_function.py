@@ -145,9 +145,34 @@ def test_a_function_of_the_whole_array_is_refused(f):
         Function(f)(X)
 
 
+def sech(x):
+    return 1 / math.cosh(x)
+
+
+def closure(cosh):
+    return lambda x: 1 / cosh(x) ** 2
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda x: 1 / math.cosh(x) ** 2,
+        lambda x: sum(sech(x) ** 2 / 2 for _ in range(2)),
+        closure(math.cosh),
+        np.vectorize(closure(math.cosh)),
+        functools.partial(lambda x, k: 4 / math.pow(math.exp(k * x) + math.exp(-x), 2), k=1),
+    ],
+)
+def test_overflow_in_math_leaves_a_sound_potential_finite(f):
+    values = Function(f)([-1e7, -400, 0.5, 800, 1e7])
+    assert_allclose(values, [0, 0, np.cosh(0.5) ** -2, 0, 0], rtol=1e-14)
+    with pytest.raises(OverflowError):
+        f(800.0)
+
+
 def test_overflow_and_domain_errors():
     far = np.array([-800.0, 0.0, 400.0, 800.0])
-    V = Function(lambda x: 1 / math.cosh(x))
+    V = Function(lambda x: math.cosh(x))
     assert_array_equal(np.isnan(V(far)), [True, False, False, True])
     assert V._overflows(far)
     assert not V._overflows(X)
