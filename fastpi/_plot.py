@@ -258,7 +258,8 @@ def _title(result: "Result", notes: list[str]) -> str:
     if result.T is not None and (result.times is None or result.N is not None):
         parts.append(f"$T$ = {result.T:g}")
     if "E" in result.details:
-        parts.append(f"$E$ = {result.details['E']:g}")
+        energy = complex(*np.atleast_1d(result.details["E"]))
+        parts.append(f"$E$ = {energy if energy.imag else energy.real:g}")
     parts.append("continuum" if result.N is None else f"$N$ = {result.N}")
     fixed, constants = ", ".join(notes), ", ".join([*parts, rf"$\hbar$ = {result.hbar:g}"])
     separator = "\n" if len(fixed) > _LONGEST_SHARED_TITLE else ", "

@@ -88,10 +88,10 @@ class Result:
         else:
             size = f"{complex(self.values):.10g}"
         steps = "continuum limit" if self.N is None else f"N = {self.N}"
-        return (
-            f"{self.quantity}: {size}, {self.dim}-D, {steps}, {self.method}, "
-            f"estimated error {self.error:.1e} (tol {self.tol:g})"
-        )
+        how = f"{self.method}, estimated error {self.error:.1e} (tol {self.tol:g})"
+        if self.method == "exact":  # From the command `fastpi exact`, which estimates no error.
+            how = "closed form"
+        return f"{self.quantity}: {size}, {self.dim}-D, {steps}, {how}"
 
     def to_xarray(self) -> "xarray.DataArray":
         """A copy of the values with named coordinates, and the problem as attributes."""

@@ -74,9 +74,11 @@ def random_result(seed):
             details = {"psi0": {"mu": [1.0], "sigma": [0.5]}}
             return made_up(x1, None, times, dim=dim, quantity="evolve", N=None, details=details)
         case 2:
-            return made_up(x1, x0, dim=dim, quantity="worldline", T=None, details={"E": 0.5})
+            details = {"E": [0.5, 0.1] if seed % 2 else 0.5}
+            return made_up(x1, x0, dim=dim, quantity="worldline", T=None, details=details)
         case 3:
-            return made_up(x1, x0, dim=dim, quantity="expectation", error=np.inf)
+            details = {"insert": [[1.0, {"kind": "constant", "value": 1.0}]]}
+            return made_up(x1, x0, dim=dim, quantity="expectation", error=np.inf, details=details)
     return made_up(x1, x0, times, dim=dim)
 
 

@@ -6,7 +6,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from fastpi._cli import _amplitudes, _files
+from fastpi._cli import _amplitudes, _classical, _exact, _files
 from fastpi._cli._output import tell
 from fastpi._cli._parser import Parser, UsageError, shield_values
 from fastpi._version import __version__
@@ -63,7 +63,7 @@ def build_parser() -> Parser:
     )
     parser.add_argument("--version", action="version", version=f"fastpi {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for group in (_amplitudes, _files):
+    for group in (_amplitudes, _exact, _classical, _files):
         group.register(commands)
     return parser
 

@@ -10,7 +10,6 @@ from fastpi._cli._output import Output, add_output
 from fastpi._cli._parser import Arguments, Commands, Parser, UsageError, add_command, text
 
 _BARRIER = '"1/cosh(x)^2"'
-_ENDS = {"x1": "end points", "x0": "start points"}
 
 
 def register(commands: Commands) -> None:
@@ -23,7 +22,7 @@ def register(commands: Commands) -> None:
         f"{_BARRIER} --x0 -5 --x1 -15:15:301 -T 10 -N 50 --times all --plot evolution.png",
         '"exp(-x^2-2y^2)" --x0 -3,0 --x1 -6:6:81,-6:6:81 -T 2 -N 6 --tol 1e-5 --plot plane.png',
     )
-    _add_problem(parser, **_ENDS)
+    _add_problem(parser, **options.ENDS)
     options.add_duration(parser)
     options.add_steps(parser)
     options.add_times(parser)
@@ -35,7 +34,7 @@ def register(commands: Commands) -> None:
         j_integrals,
         f"{_BARRIER} --x0 -5 --q -15:15:601 -T 10 -N 20 --hbar 0.25 --plot J.png",
     )
-    _add_problem(parser, q="where to evaluate J_n", x0=_ENDS["x0"])
+    _add_problem(parser, q="where to evaluate J_n", x0=options.ENDS["x0"])
     options.add_duration(parser)
     options.add_steps(parser, required=True)
     options.add_method(parser)
@@ -64,9 +63,9 @@ def register(commands: Commands) -> None:
         f"{_BARRIER} --x0 -2 --x1 3 -T 4 -N 16 --insert 2:x",
         f"{_BARRIER} --x0 -2 --x1 0:4:41 -T 4 -N 16 --insert 1:x --insert 3:x^2 --plot Q.png",
     )
-    _add_problem(parser, **_ENDS)
+    _add_problem(parser, **options.ENDS)
     options.add_duration(parser)
-    options.add_steps(parser, required=True)
+    options.add_steps(parser)
     parser.add_argument(
         "--insert",
         type=_insertion,
@@ -83,9 +82,9 @@ def register(commands: Commands) -> None:
         f"{_BARRIER} --x0 -2 --x1 3 -E 2 --tol 1e-4",
         "0 --m -1,1 --x0 0,0 --x1 1:5:9,0.5 -E -0.5 --plot K.png",
     )
-    _add_problem(parser, **_ENDS)
+    _add_problem(parser, **options.ENDS)
     parser.add_argument(
-        "-E", "--E", type=_values.number, default=0.0, help="the energy (default: 0)"
+        "-E", "--E", type=_energy, default=0.0, help="the energy, such as 2 or 2+0.1j (default: 0)"
     )
 
 
@@ -102,6 +101,13 @@ def _insertion(word: str) -> tuple[float, str]:
     if not formula.strip():
         raise ArgumentTypeError(f"{word.strip()!r} is not TIME:FORMULA, such as 2:x^2")
     return _values.number(time), formula
+
+
+def _energy(word: str) -> complex:
+    try:
+        return complex(word.strip().replace("i", "j"))
+    except ValueError:
+        return _values.number(word)
 
 
 def _problem(arguments: Arguments, *names: str) -> tuple[list[Any], dict[str, Any]]:

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from fastpi._types import Real
     from fastpi.potentials import Potential
 
+ENDS = {"x1": "end points", "x0": "start points"}
 _KEYWORDS = ("hbar", "m", "method", "tol", "threads", "max_memory", "max_work")
 _POINTS = (
     "X, START:STOP:COUNT, or one of these per axis with commas between; repeat the option for more"
@@ -45,6 +46,8 @@ def potential(arguments: Arguments, dim: int) -> "Potential":
             arguments.table, columns=arguments.columns, decimal=arguments.decimal
         )
     formula = Formula(arguments.V)
+    if formula.dim > 1 and "dim" not in arguments:
+        raise UsageError("this command serves one dimension; give a potential of x and t")
     if formula.dim > dim:
         example = ",".join("XYZ"[: formula.dim])
         raise UsageError(
@@ -54,7 +57,7 @@ def potential(arguments: Arguments, dim: int) -> "Potential":
     return formula
 
 
-def add_points(parser: Parser, meanings: dict[str, str], *, with_dim: bool = True) -> None:
+def add_points(parser: Parser, meanings: dict[str, str]) -> None:
     """A required option for each name in `meanings`."""
     for index, (name, meaning) in enumerate(meanings.items()):
         parser.add_argument(
@@ -65,18 +68,17 @@ def add_points(parser: Parser, meanings: dict[str, str], *, with_dim: bool = Tru
             metavar="POINTS",
             help=meaning if index else f"{meaning}: {_POINTS}",
         )
-    if with_dim:
-        parser.add_argument(
-            "--dim",
-            type=_values.count,
-            help="the number of dimensions (default: the fewest coordinates of any point)",
-        )
+    parser.add_argument(
+        "--dim",
+        type=_values.count,
+        help="the number of dimensions (default: the fewest coordinates of any point)",
+    )
 
 
 def points(arguments: Arguments, *names: str) -> tuple[int, list["Real"]]:
     """The number of dimensions, and the points of each named option."""
     given = [getattr(arguments, name) for name in names]
-    dim = _values.dimension(getattr(arguments, "dim", 1), *given)
+    dim = _values.dimension(arguments.dim, *given)
     pairs = zip(names, given, strict=True)
     return dim, [_values.points(f"--{name}", blocks, dim) for name, blocks in pairs]
 
@@ -126,9 +128,13 @@ def add_method(parser: Parser) -> None:
     )
 
 
+def add_tolerance(parser: Any) -> None:
+    parser.add_argument("--tol", type=_values.number, help="the relative error to reach")
+
+
 def add_effort(parser: Parser) -> None:
     group = parser.add_argument_group("accuracy and limits")
-    group.add_argument("--tol", type=_values.number, help="the relative error to reach")
+    add_tolerance(group)
     group.add_argument("--threads", type=_values.count, help="threads to use (default: all)")
     group.add_argument(
         "--max-memory", type=_values.byte_count, metavar="BYTES", help="the limit, such as 8G"

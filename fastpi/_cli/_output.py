@@ -98,14 +98,13 @@ class Output:
             write_columns(table, sys.stdout)
         if self._quiet:
             return
-        rows = next(iter(table.values())).size
-        if printed is not None and not self._piped:
-            print(printed)
-        elif not self._piped and not self._written():
-            if rows > _MOST_PRINTED_ROWS:
+        if printed is None and not (self._piped or self._written()):
+            if _row_count(table) > _MOST_PRINTED_ROWS:
                 summary += "; -o FILE saves and --plot FILE draws the values"
-            elif rows:
-                print(aligned(table))
+            else:
+                printed = aligned(table)
+        if printed and not self._piped:
+            print(printed)
         if self._written():
             summary += f"; wrote {', '.join(self._written())}"
         print(summary, file=sys.stderr if self._piped else sys.stdout)
@@ -134,10 +133,16 @@ class Output:
 
 
 def aligned(table: Columns) -> str:
-    """The columns as text for reading."""
+    """The columns as text for reading, or nothing if they are empty."""
+    if not _row_count(table):
+        return ""
     cells = [[name, *(f"{item:.10g}" for item in column.flat)] for name, column in table.items()]
     padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in cells]
     return "\n".join("  ".join(row) for row in zip(*padded, strict=True))
+
+
+def _row_count(table: Columns) -> int:
+    return int(next(iter(table.values())).size)
 
 
 def _check_picture_format(name: str) -> None:

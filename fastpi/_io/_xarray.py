@@ -1,5 +1,6 @@
 """Results as labelled arrays."""
 
+import json
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,7 +23,10 @@ def to_xarray(result: "Result") -> "xarray.DataArray":
         coords["asymptotic"] = (dims, result.asymptotic)
     names = ("quantity", "error", "tol", "dim", "T", "N", "hbar", "m", "method")
     attributes = {name: getattr(result, name) for name in names}
-    attributes |= {name: value for name, value in result.details.items() if np.isscalar(value)}
+    for name, value in result.details.items():
+        # Attributes hold text, numbers and flat lists of numbers, but nothing nested.
+        items = value if isinstance(value, list) else [value]
+        attributes[name] = value if all(map(np.isscalar, items)) else json.dumps(value)
     return xarray.DataArray(
         np.array(result.values),
         dims=dims,
