@@ -1,0 +1,110 @@
+"""The late part of the integral over the proper time τ, ended by smooth windows that must agree.
+
+The integrand is smooth and vanishes at both ends, so each run sums all its slices evenly.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastpi._engine import timeline
+from fastpi._engine.early import Window
+from fastpi._engine.extrapolation import Limit, extrapolate
+from fastpi._engine.slice_sums import SliceSums, spread
+from fastpi._engine.solve import Solution
+from fastpi._problem import Schedule
+from fastpi._types import Complex, Real
+
+# How far each window lies before the last, unevenly so that no frequency escapes them all.
+_LEADS = (0.0, 0.23, 0.62, 1.0)
+# The error of the last window is taken to be this many times its distance from the others.
+_CAUTION = 3.0
+_SLOW_TURN = 0.5
+_FIRST_PARTS, _MOST_RUNS = 4, 14
+
+
+@dataclass(frozen=True)
+class Endings:
+    """Windows that are each `length` long. The first begins at `start`, the last `gap` later."""
+
+    start: float
+    length: float
+    gap: float
+    depth: float
+
+    @property
+    def end(self) -> float:
+        return self.start + self.gap + self.length
+
+    def __call__(self, times: Real) -> Real:
+        """One row per window, the last one first."""
+        ends = [self.end - lead * self.gap for lead in _LEADS]
+        return np.array([Window(end - self.length, end, self.depth)(times) for end in ends])
+
+    def stretched(self, factor: float) -> "Endings":
+        length = factor * self.length
+        # A wave that lasts, such as a bound state, leaks through a window however long it is.
+        depth = min(self.depth + 0.5, 32.0)
+        return Endings(factor * self.start, length, max(self.gap, length / 4), depth)
+
+
+@dataclass(frozen=True)
+class LateIntegral:
+    """Its solutions hold the whole integral, with one output per ending."""
+
+    sums: SliceSums
+    E: complex
+    onset: Window
+    """What the early part has taken."""
+    early: Complex
+    endings: Endings
+    step: float
+
+    @property
+    def _ladder(self) -> list[int]:
+        base = math.ceil(self.endings.end / self.step / _FIRST_PARTS)
+        return [base * parts for parts in timeline.divisions(_FIRST_PARTS)[:_MOST_RUNS]]
+
+    def coarse(self) -> Solution:
+        return self._run(self._ladder[0])
+
+    def continuum(self, coarse: Solution, tol: float) -> Limit:
+        ladder = self._ladder
+        return extrapolate(
+            lambda steps: coarse if steps == ladder[0] else self._run(steps),
+            ladder,
+            tol,
+            self.sums.is_smooth,
+        )
+
+    def _run(self, steps: int) -> Solution:
+        self.sums.budget.resources.require_steps(steps)
+        h = self.endings.end / steps
+        wanted = np.arange(int(self.onset.start / h) + 1, steps + 1)
+        schedule = Schedule.uniform(self.endings.end, steps, wanted)
+        times = schedule.times[wanted]
+        phases = np.exp(1j * self.E / self.sums.problem.hbar * times)
+        weights = h * (self.endings(times) - self.onset(times)) * phases
+        return self.sums.run(
+            schedule, lambda _, G: (weights @ G, np.abs(weights[0])), len(_LEADS), self.early
+        )
+
+
+def drift(solution: Solution) -> Real:
+    """For each source, the error that ending the integral may cause."""
+    return _CAUTION * spread(solution)
+
+
+def shortfall(solution: Solution, endings: Endings) -> float:
+    """By what factor the windows are too short, if one very slow wave is what they disagree on."""
+    slopes = np.diff(solution.values, axis=1) / np.diff(_LEADS)[:, None] / solution.scale[..., None]
+    source, target = np.unravel_index(np.abs(slopes[:, 0]).argmax(), slopes[:, 0].shape)
+    largest = slopes[source, :, target]
+    if not largest.all():
+        return 1.0
+    turn = float(np.abs(largest[1:] / largest[:-1] - 1).max())
+    if turn > _SLOW_TURN:
+        return 1.0
+    rate = max(turn, 1e-6) / (endings.gap * (_LEADS[2] - _LEADS[0]) / 2)
+    return 2 * endings.depth / (rate * endings.length)

@@ -1,0 +1,144 @@
+"""The integral of exp(iEτ/ħ) G over Schwinger's proper time τ, as an early and a late part."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from fastpi._engine.early import Window, early_integral
+from fastpi._engine.extrapolation import Limit
+from fastpi._engine.horizon import Rays, find_horizon, kinetic_at_ends
+from fastpi._engine.landscape import Landscape
+from fastpi._engine.late import Endings, LateIntegral, drift, shortfall
+from fastpi._engine.quadratic import EPSILON
+from fastpi._engine.saturation import has_foci, saturated
+from fastpi._engine.slice_sums import SliceSums, first_sum
+from fastpi._engine.solve import Solution
+from fastpi._engine.stitching import Budget
+from fastpi._errors import LimitError
+from fastpi._problem import Problem, Schedule
+from fastpi._types import Real
+
+TYPICAL_STEPS = 6000
+"""The total over all runs, for the progress bar."""
+BYTES_PER_PAIR = 16.0 * 4 * 10
+"""Each window of each run that the extrapolation holds."""
+
+# The shares of the tolerance. What is left covers a change of scale between the parts.
+_EARLY_SHARE, _STEP_SHARE, _ENDING_SHARE = 0.25, 0.4, 0.2
+_STRETCH, _MOST_STRETCHES = 1.6, 14
+# The search for the end may take this share of max_work. The shorter steps need the rest.
+_SEARCH_SHARE = 1 / 50
+# Steps grow as τ, and the lattice at least as √τ.
+_WORK_POWER = 1.7
+# Extrapolation amplifies the errors of the runs about five times.
+_RUN_SHARE = _STEP_SHARE / 16
+# The errors of the slices add up, though the slices themselves mostly cancel.
+_SLICE_SHARE, _LEAST_SLICE_TOL = 1 / 80, 4e-12
+_UNSETTLED = (
+    "the integral has not settled by τ = {:.3g}: E is at or near a bound state, a narrow "
+    "resonance or a threshold. Move E, give it a positive imaginary part, or raise max_work"
+)
+
+
+def integrate(problem: Problem, E: complex, budget: Budget) -> Limit:
+    """The integral, as a solution with one output."""
+    problem, onset, endings, step = _plan(problem, E)
+    slices = replace(problem, tol=max(_SLICE_SHARE * problem.tol, _LEAST_SLICE_TOL))
+    sums = SliceSums(
+        slices, _explore(slices, onset.end), _least_scale(problem, E, endings.end), budget
+    )
+    early = early_integral(sums, E, onset, step, _EARLY_SHARE * problem.tol)
+    sums = _with_tolerance(sums, slices.tol, endings.end)
+    limit = _settle(LateIntegral(sums, E, onset, early.values, endings, step), problem.tol)
+    late = limit.solution
+    inherited = early.errors * early.scale / late.scale
+    reason = early.reason if inherited.max() > late.errors.max() else late.reason
+    return replace(limit, solution=replace(late, errors=late.errors + inherited, reason=reason))
+
+
+def _plan(problem: Problem, E: complex) -> tuple[Problem, Window, Endings, float]:
+    """The problem to solve, where its parts meet, its earliest end, and the longest step."""
+    hbar, depth = problem.hbar, float(np.clip(math.log(200 / problem.tol), 10, 30))
+    rays = Rays.cast(problem, E)
+    energy = min(rays.threshold_distance(), rays.kinetic)
+    landscape = _explore(problem, hbar / energy)
+    if has_foci(landscape.split):
+        return _plan(replace(problem, potential=saturated(rays, depth)), E)
+    horizon = find_horizon(rays, landscape, energy / 4, depth)
+
+    # The late part begins where the longest steps can follow the free phase m (x1 − x0)²/2ħτ.
+    widest = max(
+        float(np.abs((problem.targets - source) ** 2 @ problem.mass).max())
+        for source in problem.sources
+    )
+    start = max(math.sqrt(widest * horizon.step / (8 * hbar)), 2 * horizon.step)
+    onset = Window(start, start + 0.7 * depth * horizon.step, depth)
+    length = 2.1 * depth * hbar / energy
+    gap = max(horizon.round_trip - length / 3, length / 4)
+    return problem, onset, Endings(max(horizon.arrival, start), length, gap, depth), horizon.step
+
+
+def _explore(problem: Problem, T: float) -> Landscape:
+    return Landscape.explore(problem, Schedule.uniform(T, 64))
+
+
+def _least_scale(problem: Problem, E: complex, T: float) -> Real:
+    """The free amplitude acting for the time ħ/|E − V|, or less where that time has no bound."""
+    slowest = 1 / T if problem.dim == 1 else EPSILON / T
+    times = 1 / np.maximum(kinetic_at_ends(problem, E) / problem.hbar, slowest)
+    return times * problem.free_amplitude(times)
+
+
+def _with_tolerance(sums: SliceSums, tol: float, T: float) -> SliceSums:
+    """For runs up to T, with each slice to `tol` or to what rounding in its phases allows."""
+    noise = 20 * EPSILON * T / sums.problem.hbar * sums.landscape.survey.span[0]
+    slices = replace(sums.problem, tol=max(tol, noise, _LEAST_SLICE_TOL))
+    return replace(sums, problem=slices, landscape=_explore(slices, T))
+
+
+def _settle(late: LateIntegral, tol: float) -> Limit:
+    """Move the end out with long steps until the windows agree, then shorten the steps."""
+    allowed = _ENDING_SHARE * tol
+    patience = _SEARCH_SHARE * late.sums.budget.resources.max_work
+    drifts: list[float] = []
+    hopeless = 0
+    while True:
+        coarse = late.coarse()
+        drifts.append(float(drift(coarse).max()))
+        settled, work = _has_settled(coarse, 0.8 * allowed), coarse.report.work
+        last = len(drifts) > _MOST_STRETCHES or work * _STRETCH**_WORK_POWER > patience
+        needed = work * shortfall(coarse, late.endings) ** _WORK_POWER
+        hopeless = hopeless + 1 if needed > patience else 0
+        # Only while the changes fall fast does their size say anything about the error.
+        settling = len(drifts) > 1 and drifts[-1] < min(drifts[-2] / 4, 0.03)
+        if (last or hopeless > 1) and not (settled or settling):
+            raise LimitError(_UNSETTLED.format(late.endings.end))
+        if settled or last:
+            late, coarse = _sharpened(late, coarse, _RUN_SHARE * tol)
+            limit = late.continuum(coarse, max(_STEP_SHARE * tol, drifts[-1] / 4))
+            solution = limit.solution
+            if _has_settled(solution, allowed):
+                return replace(limit, solution=first_sum(solution, drift(solution)))
+            if last:
+                solution = first_sum(solution, 4 * np.maximum(drift(solution), drift(coarse)))
+                reason = _UNSETTLED.format(late.endings.end)
+                return replace(limit, solution=replace(solution, reason=reason))
+        endings = late.endings.stretched(_STRETCH)
+        sums = _with_tolerance(late.sums, late.sums.problem.tol, endings.end)
+        late = replace(late, endings=endings, sums=sums)
+
+
+def _sharpened(
+    late: LateIntegral, coarse: Solution, allowed: float
+) -> tuple[LateIntegral, Solution]:
+    """Lower the slices' tolerance if their errors add up to too much, as where V binds waves."""
+    excess, tol = coarse.errors.max() / allowed, late.sums.problem.tol
+    if excess <= 1 or not late.sums.is_smooth:
+        return late, coarse
+    sharper = replace(late, sums=_with_tolerance(late.sums, tol / (2 * excess), late.endings.end))
+    return (sharper, sharper.coarse()) if sharper.sums.problem.tol < tol else (late, coarse)
+
+
+def _has_settled(solution: Solution, allowed: float) -> bool:
+    return bool((drift(solution) <= np.maximum(allowed, solution.errors[:, :1])).all())

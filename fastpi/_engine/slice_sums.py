@@ -1,0 +1,85 @@
+"""Weighted sums of G over the slices of one run, in batches that bound the memory."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fastpi._engine.landscape import Landscape
+from fastpi._engine.readout import Targets
+from fastpi._engine.solve import Solution, Solver
+from fastpi._engine.stitching import Budget, Report
+from fastpi._engine.verify import ROUGH_WORK, spectral
+from fastpi._problem import Problem, Schedule
+from fastpi._types import Complex, Real
+
+Rule = Callable[[Real, Complex], tuple[Complex, Real]]
+"""Takes x1 − x0 as rows and G as (slices, targets), for one source. Returns one row per sum, and
+for each slice the largest size of its weight in the first sum."""
+
+# Values of G that are held at once. More targets than fit cost another run.
+_FEW_VALUES, _MOST_VALUES = 2**21, 2**24
+_BLOCKS = 12
+
+
+@dataclass(frozen=True)
+class SliceSums:
+    """What the runs up to one time share."""
+
+    problem: Problem
+    """Its tolerance is that of each slice of G."""
+    landscape: Landscape
+    least_scale: Real
+    """For each source."""
+    budget: Budget
+
+    @property
+    def is_smooth(self) -> bool:
+        return not self.landscape.survey.rough
+
+    def run(self, schedule: Schedule, rule: Rule, count: int, known: Complex | float) -> Solution:
+        """`known` plus the rule's `count` sums, as outputs. All get the errors of the first."""
+        problem = self.problem
+        sources, targets, slices = len(problem.sources), len(problem.targets), schedule.outputs.size
+        held = min(_MOST_VALUES, self.budget.resources.max_memory / 128)
+        columns = int(np.clip(held / slices, 1, targets))
+        rows = max(int(min(held, _FEW_VALUES) / (slices * columns)), 1)
+        values = np.zeros((sources, count, targets), np.complex128) + known
+        bounds, report, reason = np.zeros((2, sources)), Report(), ""
+        for j in range(0, targets, columns):
+            ends = problem.targets[j : j + columns]
+            landscape = replace(self.landscape, targets=Targets(self.landscape.split, ends))
+            for i in range(0, sources, rows):
+                part = replace(problem, sources=problem.sources[i : i + rows], targets=ends)
+                solver = Solver(part, landscape, schedule, self.budget)
+                G = spectral(solver, problem.tol, ROUGH_WORK / 32)
+                for k, source in enumerate(part.sources):
+                    sums, gains = rule(ends - source, G.values[k])
+                    values[i + k, :, j : j + columns] += sums
+                    bound = _added(np.array([G.errors[k], G.rounding[k]]) * gains * G.scale[k])
+                    bounds[:, i + k] = np.maximum(bounds[:, i + k], bound)
+                report, reason = replace(G.report, work=report.work + G.report.work), G.reason
+        scale = np.maximum(np.abs(values[:, 0]).max(axis=1), self.least_scale)
+        errors, rounding = np.repeat((bounds / scale)[..., None], count, axis=2)
+        return Solution(values, scale[:, None], errors, rounding, report, reason)
+
+
+def _added(errors: Real) -> Real:
+    """Errors of nearby slices add up. Those of distant ones turn against each other."""
+    blocks = np.array_split(errors, _BLOCKS, axis=1)
+    return np.asarray(np.hypot.reduce([block.sum(axis=1) for block in blocks]))
+
+
+def spread(solution: Solution) -> Real:
+    """For each source, how far the other sums lie from the first."""
+    changes = np.abs(solution.values - solution.values[:, :1]).max(axis=(1, 2))
+    return np.asarray(changes[:, None] / solution.scale)
+
+
+def first_sum(solution: Solution, further_errors: Real) -> Solution:
+    return replace(
+        solution,
+        values=solution.values[:, :1].copy(),
+        errors=solution.errors[:, :1] + further_errors,
+        rounding=solution.rounding[:, :1],
+    )
