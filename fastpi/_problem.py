@@ -108,7 +108,8 @@ class Problem:
 
     def free_amplitude(self, times: Real) -> Real:
         """|m / 2πħt|^(d/2), the least scale against which errors are measured."""
-        return np.sqrt(np.abs(self.mass) / (2 * np.pi * self.hbar * times[:, None])).prod(axis=1)
+        squares = np.abs(self.mass) / (2 * np.pi * self.hbar * times[:, None])
+        return np.asarray(np.sqrt(squares).prod(axis=1))
 
     def _as_given(self, rows: Real, shape: tuple[int, ...]) -> Real:
         return rows.reshape(shape if self.dim == 1 else (*shape, self.dim)).copy()

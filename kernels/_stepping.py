@@ -3,6 +3,8 @@
 States are C-contiguous, one lattice line to a row.
 """
 
+import math
+
 import numpy as np
 from fastpi.kernels._compile import Complex, Real, inlined, kernel
 from fastpi.kernels._elementary import sincos
@@ -62,8 +64,8 @@ def kick_from_table(
 def drift(spectrum: Complex, rate: float, gain: Real, band: int) -> float:
     """Multiply mode k of each row by gain[|k|] * exp(-i * rate * k**2). Rows have even length.
 
-    Returns the largest sum, over one row, of |Re| + |Im| of the products in the `band` highest
-    modes of either sign. With gain = 1 / length it bounds what they add to any point in space.
+    Returns the largest sum, over one row, of (|Re| + |Im|) / length in the `band` highest modes of
+    either sign, as they were before. It bounds what they add to any point in space.
     """
     size = spectrum.shape[1]
     half = size // 2
@@ -77,8 +79,6 @@ def drift(spectrum: Complex, rate: float, gain: Real, band: int) -> float:
     tail = 0.0
     for r in range(spectrum.shape[0]):
         row = spectrum[r]
-        for k in range(size):
-            row[k] *= factors[k]
         below, above = row[half - band : half], row[half : half + band]
         lower, upper = 0.0, 0.0
         for k in range(band):
@@ -86,7 +86,9 @@ def drift(spectrum: Complex, rate: float, gain: Real, band: int) -> float:
             upper += abs(above[k].real) + abs(above[k].imag)
         if not lower + upper <= tail:
             tail = lower + upper
-    return tail
+        for k in range(size):
+            row[k] *= factors[k]
+    return tail / size
 
 
 @kernel
@@ -116,8 +118,18 @@ def transpose(source: Complex, target: Complex) -> None:
 
 
 @kernel
+def soft_box(count: int, first: float, step: float, half: float, edge: float, top: float) -> Real:
+    """top * erfc((|x| - half) / edge) / 2 at x = first + j * step."""
+    values = np.empty(count)
+    for j in range(count):
+        z = (abs(first + j * step) - half) / edge
+        values[j] = top if z < -6.0 else 0.0 if z > 6.5 else 0.5 * top * math.erfc(z)
+    return values
+
+
+@kernel
 def crop(source: Complex, first: Real, window: Real, target: Complex) -> None:
-    """Set target[s, i, j] = window[j] * source[s, i, first[s] + j], or zero where that is off it."""
+    """Set target[s, i, j] = window[j] * source[s, i, first[s] + j], or zero beyond `source`."""
     for s in range(source.shape[0]):
         shift = int(first[s])
         low = min(max(-shift, 0), window.size)

@@ -102,7 +102,7 @@ class Continuum:
         return Limit(replace(own, errors=errors), limit.steps)
 
     def _least_division(self, probe: Solver) -> float:
-        """Runs are of no use until the fastest direct path needs several steps to cross a feature."""
+        """Runs are of no use until the fastest direct path takes steps to cross a feature."""
         distance = np.abs(self.landscape.targets.ends - probe.sources[..., None]).max(axis=(0, 2))
         bandwidth = np.max(
             [[axis.smooth_bandwidth for axis in g.reach.axes] for g in probe.groups], axis=0

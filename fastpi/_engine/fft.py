@@ -37,7 +37,7 @@ def usable_length(least: float) -> int:
 
 
 def _next_length(least: float, ladder: tuple[int, ...]) -> int:
-    unit = 2 ** max(math.frexp(least)[1] - 6, 0)
+    unit = 1 << max(math.frexp(least)[1] - 6, 0)
     return next(rung * unit for rung in ladder if rung * unit >= least)
 
 

@@ -20,7 +20,7 @@ _CHUNK = 2**13
 
 def tap_count(accuracy: float) -> int:
     """Each tap gains about one digit on a lattice that is twice as fine as the signal needs."""
-    return int(np.clip(2 * math.ceil((1.2 - math.log10(accuracy)) / 2), 6, 16))
+    return int(np.clip(2 * math.ceil((1.7 - math.log10(accuracy)) / 2), 6, 16))
 
 
 @lru_cache(maxsize=8)
@@ -28,7 +28,7 @@ def _taps(width: int) -> Real:
     nodes = chebyshev.chebpts1(TAP_TERMS) / 2
     distance = nodes[:, None] + (width - 1) / 2 - np.arange(width)
     weights = i0(_SHAPE * width * np.sqrt(1 - (2 * distance / width) ** 2)) / i0(_SHAPE * width)
-    return np.linalg.solve(np.vander(nodes), weights).T.copy()
+    return np.array(np.linalg.solve(np.vander(nodes), weights).T, float, order="C")
 
 
 def _gain(width: int, size: int, fine: int) -> Real:
@@ -118,4 +118,4 @@ def as_grid(points: Real) -> tuple[list[Real], Index] | None:
     shape = [axis.size for axis in axes]
     if math.prod(shape) > 4 * points.shape[1] or max(shape) > 2048:
         return None
-    return list(axes), np.ravel_multi_index(places, shape)
+    return list(axes), np.asarray(np.ravel_multi_index(places, shape))

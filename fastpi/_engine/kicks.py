@@ -99,7 +99,7 @@ class Kicks:
                 energy = sum(
                     (_cut(spring, slab) for spring in springs), self.split.remainder(points, t)
                 )
-                angles = np.require(energy.real, requirements="CW").reshape(-1)
+                angles = np.require(energy.real, requirements=["C", "W"]).reshape(-1)
                 rotate_phases(part.reshape(-1), angles, self.factors[n])
                 if np.iscomplexobj(energy):
                     with np.errstate(all="ignore"):

@@ -30,7 +30,7 @@ class Landscape:
 
     @classmethod
     def explore(cls, problem: Problem, schedule: Schedule) -> "Landscape":
-        """Examine V at the schedule's times. The result serves any schedule with no new features."""
+        """Examine V at the schedule's times. The result also serves finer schedules."""
         V, T = problem.potential, float(schedule.times[-1])
         corners = np.array([problem.targets.min(axis=0), problem.targets.max(axis=0)])
         size = core_box(np.concatenate([problem.sources, corners]), problem.mass, problem.hbar, T)[

@@ -5,17 +5,22 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy.special import erfc
 
 from fastpi._engine.fft import fast_length, usable_length
 from fastpi._engine.frame import AxisFrame, Frame
 from fastpi._engine.reach import AxisReach
 from fastpi._types import Index, Real
+from fastpi.kernels._stepping import soft_box
 
 BAND = 1 / 8
 """The fraction of the spectrum, at its top, that must stay empty."""
 
-_REFINEMENT = 1.3
+MARGIN = 3.5
+"""About how many Fresnel lengths, per unit of depth, a window extends beyond its cone."""
+
+_EDGE = 1.2
+_FIRST_REFINEMENT, _REFINEMENT = 1.12, 1.3
+_OPEN = (math.inf, 1.0)
 # A window's own spectrum may take up this much of the lattice's.
 _WINDOW_SHARE = 0.7
 
@@ -32,6 +37,9 @@ class Effort:
     """The least wavenumber to resolve on each axis. None takes the survey's estimate."""
     adaptive: bool = True
     """Whether a failed check refines the lattice. If not, the padding is made safe in advance."""
+    spill: float = 0.0
+    """Where the loop carries δ, a window's edge emits J̄'s waves, also inwards. This is their
+    wavenumber in units of the survey's bandwidth; the cone widens by as far as they travel."""
 
     @property
     def depth(self) -> float:
@@ -62,20 +70,20 @@ class Grid:
     def offsets(self, size: int | None = None) -> Real:
         """v − centre, on `size` points over the same range."""
         size = size or self.size
-        return np.arange(-(size // 2), size - size // 2) * (self.spacing * self.size / size)
+        return np.arange(-(size // 2), size - size // 2, 1.0) * (self.spacing * self.size / size)
 
     def taper(self, size: int | None = None) -> Real:
         """The window's values at `offsets`."""
-        return _soft_box(self.offsets(size), self.window)
+        size = size or self.size
+        step = self.spacing * self.size / size
+        return soft_box(size, -(size // 2) * step, step, *(self.window or _OPEN), 1.0)
 
     def gain(self) -> Real:
         """The filter, times the inverse transform's normalisation, for modes 0 to size/2."""
         modes = self.size // 2
-        return _soft_box(np.arange(modes + 1) * (self.nyquist / modes), self.cutoff) / self.size
-
-
-def _soft_box(x: Real, box: tuple[float, float] | None) -> Real:
-    return np.ones(x.size) if box is None else 0.5 * erfc((np.abs(x) - box[0]) / box[1])
+        return soft_box(
+            modes + 1, 0.0, self.nyquist / modes, *(self.cutoff or _OPEN), 1 / self.size
+        )
 
 
 @dataclass(frozen=True)
@@ -94,7 +102,7 @@ class Stage:
         return (len(self.sources), *(grid.size for grid in self.grids))
 
     def positions(self, axis: int, slices: Index | slice) -> tuple[Real, Real]:
-        """Where lattice point 0 is, as (slices, sources), and the spacing in space, as (slices,)."""
+        """Where point 0 is, as (slices, sources), and the spacing in space, as (slices,)."""
         frame, grid = self.frame[axis], self.grids[axis]
         first = grid.centre - grid.spacing * (grid.size // 2)
         scale = frame.scale[slices]
@@ -159,9 +167,9 @@ class RayPlanner:
         growth: float,
     ) -> None:
         self.frame, self.effort, self.growth = frame, effort, growth
-        self.bandwidth = bandwidth
-        self.padding = 0.4 if effort.adaptive else 1.0
-        self.crowded = False
+        self.bandwidth = self.floor = bandwidth
+        self.refinement = _FIRST_REFINEMENT
+        self.padding = 0.2 if effort.adaptive else 1.0
         self.lines = [
             self._line(sign, side.boundary, end, sources, outputs)
             for sign, side, end in zip((-1, 1), reach.sides, ends, strict=True)
@@ -172,7 +180,8 @@ class RayPlanner:
             np.maximum(np.maximum.accumulate(B) * remaining, later) * abs(frame.mass) / frame.hbar
         )
         self.lever = np.maximum.accumulate(lever[::-1])[::-1]
-        self.deflections = [side.deflection * effort.stretch for side in reach.sides]
+        spilt = effort.spill * reach.smooth_bandwidth * frame.hbar / abs(frame.mass)
+        self.deflections = [side.deflection * effort.stretch + spilt for side in reach.sides]
 
     def _line(
         self, sign: int, boundary: float, end: float, sources: Real, outputs: Index
@@ -201,53 +210,57 @@ class RayPlanner:
         )
         return (above - below) / 2, float((above + below).max()) / 2
 
-    def _margins(self, n: int, nyquist: float) -> tuple[float, float]:
-        """The width of the window's edge, and how far out it must be to cast no shadow on the cone."""
-        remaining, depth = float(self.frame.remaining[n]), self.effort.depth
-        edge = max(1.07 * math.sqrt(remaining), 2 * depth / (_WINDOW_SHARE * nyquist))
-        if self.crowded:  # Windows applied in quick succession multiply to a steeper one.
-            edge *= 2
-        return edge, depth * math.sqrt(edge**2 + 4 * (remaining / edge) ** 2)
+    def _margins(self, start: int, stop: int, nyquist: float) -> tuple[float, float, float]:
+        """The width of the window's edge, and how far it is felt inwards and outwards.
+
+        An erfc edge of width s diffracts into one of width √(s² + 4τ²/s²). Windows that follow
+        each other closely multiply to a steeper one, so theirs are softer. The constants keep the
+        error of a plane wave below the accuracy, for stages that take 1% of τ or more.
+        """
+        remaining = float(self.frame.remaining[start])
+        share = 1 - float(self.frame.remaining[stop]) / remaining
+        softness = max(1.0, 0.88 / share**0.3)
+        depth = math.sqrt(self.effort.depth**2 + 5 * math.log(softness))
+        edge = softness * max(_EDGE * math.sqrt(remaining), 2 * depth / (_WINDOW_SHARE * nyquist))
+        return edge, 1.03 * depth * math.hypot(edge, 2 * remaining / edge), depth * edge
+
+    def _half_width(self, n: int) -> float:
+        """About how far from its middle the window at slice n ends."""
+        return self._cone(n)[1] + MARGIN * self.effort.depth * math.sqrt(self.frame.remaining[n])
 
     def _nyquist(self, start: int, stop: int, previous: Grid | None) -> float:
-        window = (
-            2 * self.effort.depth / (_WINDOW_SHARE * 1.07 * math.sqrt(self.frame.remaining[start]))
-        )
         kicks = self.bandwidth * float(self.frame.B[start:stop].max())
-        return max(kicks, window if previous is None else previous.nyquist * 0.9)
+        if previous is not None:
+            return max(kicks, (1 - 0.8 * BAND) * previous.nyquist)
+        edge = _EDGE * math.sqrt(self.frame.remaining[start])
+        return max(kicks, 2 * self.effort.depth / (_WINDOW_SHARE * edge))
 
     def latest_stop(self, start: int) -> int:
         B, remaining = self.frame.B, self.frame.remaining
         last = B.size - 1
         change = np.abs(np.log(B[start:last] / B[start])) / math.log(self.growth)
-        if change.max() <= 1.3:
-            stop = last
-        else:
-            stop = start + int(np.argmax(change > 1 + 1e-9))
+        stop = last if change.max() <= 1.3 else start + int(np.argmax(change > 1 + 1e-9))
         # Padding for a longer journey than the window is wide would cost more than a new stage.
-        width = 2 * (self._cone(start)[1] + 3.3 * self.effort.depth * math.sqrt(remaining[start]))
         travel = (
             self.bandwidth
             * np.maximum.accumulate(B[start:stop])
             * (remaining[start] - remaining[start + 1 : stop + 1])
         )
-        affordable = max(int(np.searchsorted(travel, width)), 1)
-        self.crowded = affordable < stop - start and 8 * affordable < start
-        return start + affordable
+        return start + max(int(np.searchsorted(travel, 2 * self._half_width(start))), 1)
 
     def propose(self, start: int, stop: int, previous: Grid | None) -> Grid:
-        frame, depth = self.frame, self.effort.depth
+        frame = self.frame
         centre, cone = self._cone(start)
         nyquist = self._nyquist(start, stop, previous)
-        edge, shadow = self._margins(start, nyquist if previous is None else previous.nyquist)
+        edge, shadow, skirt = self._margins(start, stop, previous.nyquist if previous else nyquist)
         window = cone + shadow + (0.0 if previous is None else previous.spacing / 2)
-        outer = window + depth * edge
+        outer = window + skirt
 
         spread = float(frame.remaining[start] - frame.remaining[stop])
         travel, cutoff = 1.25 * nyquist * spread, None
-        if stop == start + 1 and travel > 2 * outer + shadow + depth * edge:
+        if stop == start + 1 and travel > 2 * outer + shadow + skirt:
             cutoff = (2 * outer + shadow) / spread, edge / spread
-            travel = 2 * outer + shadow + depth * edge
+            travel = 2 * outer + shadow + skirt
         # No wave can hop a strip at the seam that is as wide as its longest step.
         hop = nyquist * float(np.abs(frame.sigma[start:stop]).max())
         padding = hop / 2 + self.padding * nyquist * spread
@@ -258,32 +271,24 @@ class RayPlanner:
         strip = min(int(hop / 2 / spacing) + 2, size // 2) if watched else 0
         return Grid(size, spacing, centre, strip, (window, edge), cutoff, count)
 
-    def largest_size(self) -> float:
+    def _typical_slices(self) -> set[int]:
         last = self.frame.B.size - 1
-        sizes = []
-        for n in {1, (last + 2) // 3, (2 * last + 1) // 3} - {0, last}:
-            stop = min(int(n * self.growth) + 1, last)
-            nyquist = self._nyquist(n, stop, None)
-            edge, shadow = self._margins(n, nyquist)
-            sizes.append(
-                2 * (self._cone(n)[1] + shadow + self.effort.depth * edge) * nyquist / math.pi
-            )
-        return max(sizes)
+        return {1, (last + 2) // 3, (2 * last + 1) // 3} - {last}
+
+    def largest_size(self) -> float:
+        sizes = (
+            self._half_width(n) * self._nyquist(n, int(n * self.growth) + 1, None)
+            for n in self._typical_slices()
+        )
+        return 2 / math.pi * max(sizes)
 
     def territory(self, sources: Real) -> tuple[float, float]:
         """An interval of space that most likely holds the lattices of all stages."""
-        frame = self.frame
         low, high = math.inf, -math.inf
-        last = frame.B.size - 1
-        for n in {1, (last + 2) // 3, (2 * last + 1) // 3, last - 1} - {0, last}:
-            centre, cone = self._cone(n)
-            middle = frame.centres(sources, slice(n, n + 1)) + frame.B[n] * centre
-            half = (
-                3
-                * self.growth
-                * frame.B[n]
-                * (cone + 3.3 * self.effort.depth * math.sqrt(frame.remaining[n]))
-            )
+        for n in self._typical_slices():
+            scale = self.frame.B[n]
+            middle = self.frame.centres(sources, slice(n, n + 1)) + scale * self._cone(n)[0]
+            half = 3 * self.growth * scale * self._half_width(n)
             low, high = min(low, float(middle.min() - half)), max(high, float(middle.max() + half))
         return low, high
 
@@ -291,14 +296,21 @@ class RayPlanner:
         return grid.nyquist / float(self.frame.B[:stop].max())
 
     def refine(self, stop: int, grid: Grid) -> None:
-        self.bandwidth = max(self.bandwidth, self._resolved(stop, grid)) * _REFINEMENT
+        self.bandwidth = max(self.bandwidth, self._resolved(stop, grid)) * self.refinement
+        self.refinement = min(self.refinement**2, 2.0)
 
     def widen(self, grid: Grid) -> None:
-        self.padding *= 1.6
+        self.padding = 2 * self.padding + 0.1
 
     def accept(self, stop: int, grid: Grid, tail: float) -> None:
-        if tail > 0.1:
-            self.bandwidth = max(self.bandwidth, self._resolved(stop, grid))
+        self.refinement = _FIRST_REFINEMENT
+        if self.effort.adaptive and tail > 0:
+            # Aim at a third of the allowance, taking the spectrum to fall between
+            # exp(−|k|) and exp(−k²) and erring towards the finer lattice.
+            exponent = self.effort.depth**2
+            ratio = (exponent + 1) / max(exponent - math.log(tail), 1.0)
+            wanted = self._resolved(stop, grid) * max(ratio, math.sqrt(ratio))
+            self.bandwidth = max(wanted if ratio > 1 else min(wanted, self.bandwidth), self.floor)
 
 
 class BoxPlanner:

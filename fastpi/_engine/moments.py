@@ -49,7 +49,7 @@ def snapshots(
         return schedule.times, schedule.weights
     rows = history(split, middle, half_width, schedule.times)
     chosen, nearest = _spread_out(rows - rows[:, :1], most)
-    return schedule.times[chosen], np.bincount(nearest, schedule.weights, len(chosen))
+    return schedule.times[chosen], np.bincount(nearest, schedule.weights, len(chosen)).astype(float)
 
 
 def _spread_out(rows: np.ndarray, most: int) -> tuple[list[int], Index]:

@@ -17,13 +17,13 @@ from fastpi.potentials import Potential
 EPSILON = float(np.finfo(float).eps)
 
 _RATIO = 4.0
-_RADII = _RATIO ** np.arange(12)
+_RADII = _RATIO ** np.arange(12.0)
 _AGREEMENT = 0.01
 
 
 @dataclass(frozen=True)
 class Split:
-    """V(x) = Σ [h z²/2 + g z] + W(y), in normal coordinates y with x = basis @ y, z = y − centre."""
+    """V(x) = Σ [h z²/2 + g z] + W(y), with x = basis @ y and z = y − centre."""
 
     potential: Potential
     mass: Real
@@ -43,7 +43,7 @@ class Split:
         return not (self.stiffness.any() or self.slope.any())
 
     def to_normal(self, points: Real) -> Real:
-        return points if self.basis is None else np.linalg.solve(self.basis, points.T).T
+        return points if self.basis is None else points @ np.linalg.inv(self.basis).T
 
     def to_user(self, normal: Sequence[Real]) -> Sequence[Real]:
         if self.basis is None:
@@ -78,7 +78,7 @@ class Split:
         """W at points given by one broadcasting array per normal axis."""
         sample = distant_values if distant else finite_values
         values = sample(self.potential, self.to_user(normal), t)
-        return values if self.is_trivial else values - self.quadratic(normal, t)
+        return values if self.is_trivial else np.asarray(values - self.quadratic(normal, t))
 
 
 def no_split(V: Potential, mass: Real) -> Split:
@@ -111,7 +111,7 @@ def split_potential(V: Potential, mass: Real, centre: Real, size: Real, times: R
     axes = np.eye(dim) if basis is None else basis
     h = np.einsum("ia,tij,ja->ta", axes, hessians, axes)
     h[:, np.abs(h).max(axis=0) < 64 * EPSILON * np.abs(h).max()] = 0.0
-    g, middle = slopes @ axes, np.linalg.solve(axes, centre)
+    g, middle = slopes @ axes, np.asarray(np.linalg.solve(axes, centre), float)
     normal_size = np.abs(np.linalg.inv(axes)) @ size
     if np.ptp(h, axis=0).any() or np.ptp(g, axis=0).any():
         largest = np.abs(h).max(axis=0), np.abs(g).max(axis=0)

@@ -9,6 +9,9 @@ from fastpi._engine.survey import LEVELS, Cells, Survey
 from fastpi._errors import LimitError
 from fastpi._types import Index, Real
 
+# The most that a feature's smeared bandwidth times the distance from it can be.
+_STENCIL_PHASE = 100.0
+
 
 @dataclass(frozen=True)
 class Side:
@@ -39,7 +42,7 @@ class Reach:
     """W is weak beyond the boundaries, so the first-order bound on the deflection holds."""
     is_rough: bool
     size: float
-    """Sets the rounding error of V."""
+    """max |V| + |x ∂V| within reach: the rounding error of V over the machine epsilon."""
 
 
 def find_reach(
@@ -57,7 +60,7 @@ def find_reach(
         ]
     )
     level = _outermost_level(found, frame, hulls, levers, 2 * margin * fresnel)
-    axes, certain, rough, flat = [], True, False, True
+    axes, certain, rough, flat, steepness = [], True, False, True, 0.0
     for i, (axis, cells) in enumerate(zip(frame, found.cells, strict=True)):
         kept = (cells.level <= level) & (cells.force.any(axis=0) | (cells.bandwidth > 0))
         ends = [
@@ -70,10 +73,12 @@ def find_reach(
         certain &= sure_below and sure_above
         rough |= bool(cells.rough[kept].any())
         flat &= not kept.any()
+        moments = cells.force[found.durations > 0].max(axis=0) * np.abs(cells.high)
+        steepness += float(moments[kept & ~cells.rough].max(initial=0.0))
         axes.append(_axis_reach(found, cells, kept, axis, (lower, upper), float(found.span[level])))
     # Slopes too gentle to show between neighbouring points can still add up across a grid.
     flat &= found.span[level] == 0
-    return Reach(tuple(axes), flat, certain, rough, float(found.size[0]))
+    return Reach(tuple(axes), flat, certain, rough, found.magnitude + found.span[level] + steepness)
 
 
 def _hull(axis: AxisFrame, sources: Real, targets: Real, outputs: Index) -> tuple[float, float]:
@@ -144,7 +149,11 @@ def _end(
     outside = index[far[index] > edge]
     outside = outside[np.argsort(near[outside])]
     travel = lever * np.add(*_deflections(found, cells, outside, axis))
-    turning = np.flatnonzero(near[outside] - edge <= travel)
+    # Whatever happened nearer in, the outer half of the way out and back needs its own turn.
+    distance = near[outside] - edge
+    outer = lever * np.add(*_deflections(found, cells, outside[::-1], axis))[::-1]
+    halfway = np.searchsorted(np.maximum.accumulate(far[outside]), edge + distance / 2)
+    turning = np.flatnonzero((distance <= travel) & (distance / 2 <= outer[halfway]))
     farthest = edge
     if turning.size:
         farthest = min(edge + travel[turning[-1]], far[outside[: turning[-1] + 1]].max())
@@ -184,9 +193,13 @@ def _axis_reach(
 ) -> AxisReach:
     mass, step = abs(axis.mass), float(np.diff(axis.times).max())
     smooth = kept & ~cells.rough
-    # The cells beside a jump see it through their stencils, and are no guide to the rest.
-    for _ in range(3):
-        smooth[1:-1] &= ~(cells.rough[2:] | cells.rough[:-2])
+    if cells.rough.any():
+        # Cells near a jump see it through their stencils, and are no guide to the rest.
+        gaps = np.maximum(
+            cells.low[smooth, None] - cells.high[cells.rough],
+            cells.low[cells.rough] - cells.high[smooth, None],
+        )
+        smooth[smooth] = cells.bandwidth[smooth] * gaps.min(axis=1) > _STENCIL_PHASE
 
     def resolving(chosen: np.ndarray) -> float:
         tail = cells.bandwidth[chosen]

@@ -91,7 +91,7 @@ class Readout:
 
 
 class Amplitudes:
-    """G for some sources: u times the quadratic part's propagator and the half kicks at the ends."""
+    """G for some sources: u times the quadratic part's propagator and the two half kicks."""
 
     def __init__(
         self, targets: Targets, sources: Real, schedule: Schedule, hbar: float, out: Complex

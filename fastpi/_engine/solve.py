@@ -1,5 +1,6 @@
 """One pass over all sources and wanted slices, at a given effort."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -11,7 +12,7 @@ from fastpi._engine.fft import borrowed
 from fastpi._engine.frame import Frame, past_foci, ray_frame
 from fastpi._engine.kicks import Kicks
 from fastpi._engine.landscape import Landscape
-from fastpi._engine.lattice import AxisPlanner, Effort, RayPlanner, Stage, trap_planner
+from fastpi._engine.lattice import MARGIN, AxisPlanner, Effort, RayPlanner, Stage, trap_planner
 from fastpi._engine.quadratic import EPSILON, Split
 from fastpi._engine.reach import Reach, find_reach
 from fastpi._engine.readout import Amplitudes, Readout
@@ -24,7 +25,7 @@ MakeIntegrals = Callable[[Split, Schedule], Integrals]
 """Makes the way to J_n for one batch of sources."""
 
 # By how much the rays may spread within a stage. Waste grows with the dimension.
-_GROWTH = {1: 1.5, 2: 1.3, 3: 1.2}
+_GROWTH = {1: 1.5, 2: 1.4, 3: 1.3}
 _BATCH_POINTS = 2**16
 # Less work than this is not worth a second thread, or a table of V.
 _THREAD_WORK, _TABLE_STEPS = 2e5, 48
@@ -104,7 +105,7 @@ class Solver:
         if schedule.steps < self.schedule.steps:
             frame = ray_frame(self.landscape.split, schedule, self.problem.hbar)
         found = self.landscape.survey
-        margin = 3.3 * Effort(found.accuracy).depth
+        margin = MARGIN * Effort(found.accuracy).depth
         reach = find_reach(
             found, frame, self.sources, self.landscape.targets.ends.T, outputs, margin
         )
@@ -150,11 +151,13 @@ class Solver:
         report = _merged([report for _, reports in parts for report in reports])
         times = schedule.times[schedule.outputs]
         scale = np.maximum(largest, problem.free_amplitude(times))
-        kicks = times / problem.hbar * self.landscape.survey.size[0] / 16 + 8 * np.sqrt(
-            schedule.outputs
-        )
-        rounding = phase * largest / scale + EPSILON * kicks * np.maximum(gain / scale, 1.0)
-        truncation = (report.leak + effort.accuracy) * gain / scale if report.stages else 0.0
+        # V's level is rounded alike at every step. The errors that vary add up as a random walk.
+        walk = np.sqrt(schedule.outputs)
+        varying = max((group.reach.size for group in self.groups), default=0.0) / (2 * walk)
+        kicks = times / problem.hbar * (self.landscape.survey.magnitude + varying) + 8 * walk
+        boost = np.maximum(gain / scale, 1.0)
+        rounding = phase * largest / scale + EPSILON * kicks * boost
+        truncation = report.leak * gain / scale + effort.accuracy * bool(report.stages) * boost
         return Solution(values, scale, truncation + rounding, rounding, report)
 
     def _prepare_table(self, effort: Effort) -> None:
@@ -180,7 +183,7 @@ class Solver:
             .astype(int)
             .tolist()
         )
-        return [slice(*pair) for pair in zip(edges[:-1], edges[1:], strict=True)]
+        return [slice(*pair) for pair in itertools.pairwise(edges)]
 
     def _run_batch(
         self, values: Complex, effort: Effort, integrals: MakeIntegrals | None, batch: slice
@@ -210,6 +213,7 @@ class Solver:
                 Readout(targets, effort.accuracy, partial(amplitudes.finish, group.frame)),
                 effort,
                 integrals(split, group.schedule) if integrals else None,
+                group.reach.size,
             )
             reports.append(stitch(run, self.budget))
         return amplitudes, reports

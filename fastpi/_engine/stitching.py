@@ -23,6 +23,7 @@ from fastpi._engine.fft import borrowed, resampled
 from fastpi._engine.frame import Frame
 from fastpi._engine.kicks import Kicks
 from fastpi._engine.lattice import BAND, AxisPlanner, Effort, Grid, Stage
+from fastpi._engine.quadratic import EPSILON
 from fastpi._problem import Resources
 from fastpi._progress import Advance
 from fastpi._types import Complex, Index, Real
@@ -30,6 +31,7 @@ from fastpi.kernels._stepping import crop, drift, edge_amplitude, transpose
 
 # Timing FFTW's algorithms pays once a stage has this many points times steps.
 _TUNING_WORK = 3e8
+_MOST_CONCESSIONS = 8
 COARSER = "raise tol or hbar, bring x1 and x0 closer, shorten T, or smooth and lower the potential"
 
 
@@ -105,6 +107,8 @@ class Run:
     reader: Reader
     effort: Effort
     integrals: Integrals | None = None
+    rounding: float = 0.0
+    """The rounding error of V over the machine epsilon."""
 
 
 def stitch(run: Run, budget: Budget) -> Report:
@@ -112,14 +116,16 @@ def stitch(run: Run, budget: Budget) -> Report:
     report, start, last = Report(), run.first, int(run.outputs[-1])
     wanted = set(run.outputs.tolist())
     saved: tuple[Stage, Complex] | None = None
-    allowed, failures = run.effort.accuracy, []
+    failures = 0
     while start < last:
         stage = _propose(run, start, saved[0] if saved else None)
         points = math.prod(stage.shape)
         budget.require(points, len(stage.grids), last - start)
         coarse, narrow = list(run.integrals.begin(stage)) if run.integrals else [], []
         if not coarse:
-            limit = allowed if run.effort.adaptive else math.inf
+            # The floor is an estimate, so it rises while refinement does not help.
+            floor = _noise_floor(run, stage, saved) * 2 ** min(failures, _MOST_CONCESSIONS)
+            limit = max(run.effort.accuracy, floor) if run.effort.adaptive else math.inf
             state, tails, edges = _take_steps(run, stage, saved, wanted, limit, budget)
             report.work += points * (stage.stop - start)
             if not math.isfinite(sum(tails)):
@@ -128,21 +134,19 @@ def stitch(run: Run, budget: Budget) -> Report:
                 )
             coarse = [axis for axis, tail in enumerate(tails) if tail > limit]
             narrow = [axis for axis, edge in enumerate(edges) if edge > limit]
-            if coarse or narrow:
-                failures.append(max(*tails, *edges))
-                allowed = max(allowed, _noise_floor(failures, state))
         for axis in coarse:
             run.planners[axis].refine(stage.stop, stage.grids[axis])
         for axis in narrow:
             run.planners[axis].widen(stage.grids[axis])
         if coarse or narrow:
+            failures += 1
             continue
 
         run.reader.flush()
         for planner, grid, tail in zip(run.planners, stage.grids, tails, strict=True):
             planner.accept(stage.stop, grid, tail / limit)
         _record(report, stage, max(*tails, *edges))
-        saved, start, failures = (stage, state), stage.stop, []
+        saved, start, failures = (stage, state), stage.stop, 0
     return report
 
 
@@ -155,11 +159,14 @@ def _propose(run: Run, start: int, previous: Stage | None) -> Stage:
     return Stage(start, stop, grids, run.frame, run.sources)
 
 
-def _noise_floor(failures: list[float], state: Complex) -> float:
-    """A leak that refinement does not shrink, and that is tiny, is rounding: stop chasing it."""
-    stuck = len(failures) >= 3 and failures[-1] > failures[-3] / 4
-    tiny = failures[-1] < 1e-12 * max(float(np.abs(state).max()), 1.0)
-    return 4 * failures[-1] if stuck and tiny else 0.0
+def _noise_floor(run: Run, stage: Stage, saved: tuple[Stage, Complex] | None) -> float:
+    """What rounding errors alone can put into the top band. No refinement would remove it."""
+    size = max(grid.size for grid in stage.grids)
+    per_step = EPSILON * (4 + run.rounding * float(np.abs(run.kicks.factors).max()))
+    floor = 0.2 * per_step * math.sqrt(size * stage.stop)
+    if saved is None or 1e4 * floor < run.effort.accuracy:
+        return floor
+    return floor * max(float(np.abs(saved[1]).max()), 1.0)
 
 
 def _record(report: Report, stage: Stage, leak: float) -> None:

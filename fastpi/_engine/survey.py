@@ -94,8 +94,10 @@ class Survey:
     cells: list[Cells] = field(default_factory=list)
     span: Real = field(default_factory=lambda: np.zeros(LEVELS))
     """The range of W's values out to each level, less its rounding."""
+    magnitude: float = 0.0
+    """About the largest |V| among the end points."""
     size: Real = field(default_factory=lambda: np.zeros(LEVELS))
-    """max |V| + |x ∂V| out to each level: its rounding error over the machine epsilon."""
+    """A generous rounding error of V, over the machine epsilon, out to each level."""
     rough: list[Feature] = field(default_factory=list)
     neglected: float = 0.0
     """The estimated effect of jumps that are too far away to put on a lattice."""
@@ -103,9 +105,9 @@ class Survey:
     amplifies: bool = False
     oscillates: bool = False
 
-    def extent(self, level: int | Index) -> Real:
-        """How far from the middle each axis is surveyed by the levels up to this one."""
-        return np.multiply.outer(_WIDENING ** np.asarray(level), _TRUSTED * self.half_width)
+    def extent(self, levels: Index) -> Real:
+        """How far from the middle each axis is surveyed, up to each of these levels."""
+        return np.outer(_WIDENING**levels, _TRUSTED * self.half_width)
 
 
 def core_box(points: Real, mass: Real, hbar: float, T: float) -> tuple[Real, Real, Real]:
@@ -226,6 +228,10 @@ def _scan(found: Survey, grids: list[_Grid], shot: _Snapshot, row: int) -> list[
         size = _size(values, shot, grid, max(spans))
         if shot.duration:
             found.size[grid.level] = max(found.size[grid.level], size)
+            if grid is grids[0]:
+                corners = np.ix_(*(axis[[axis.size // 4, -axis.size // 4]] for axis in axes))
+                largest = np.abs(values).max() + np.abs(shot.quadratic(corners)).max()
+                found.magnitude = max(found.magnitude, float(largest))
         noise = 4 * EPSILON * size + 0.02 * found.accuracy / shot.sensitivity
         if not max(spans) > noise:
             continue
@@ -269,7 +275,7 @@ def _profile(part: Real, grid: _Grid, axis: int, noise: float) -> tuple[Real, Re
     gap = np.rint(count / 2 * np.array([1 - grid.hole, 1 + grid.hole])).astype(np.int64)
     crossing = np.zeros((count,) * (dim - 1), bool)
     crossing[(slice(*gap),) * (dim - 1)] = True
-    lines = np.require(part, requirements="CW").reshape(count**axis, count, -1)
+    lines = np.require(part, requirements=["C", "W"]).reshape(count**axis, count, -1)
     return profile(lines, crossing.reshape(count**axis, -1), gap, noise, grid.block)
 
 

@@ -4,6 +4,7 @@ The error has an expansion in even powers of the step if every base step is divi
 uneven base steps can land on the wanted times and crowd round pulses and switches.
 """
 
+import itertools
 import math
 from collections.abc import Callable
 
@@ -29,7 +30,7 @@ def resolving_knots(
     """
     near = [centre + side * width for centre, width in marks if width < T / 500 for side in (-1, 1)]
     knots = np.unique(np.clip([*np.linspace(0, T, _FIRST_INTERVALS + 1), *near], 0, T)).tolist()
-    pending = list(zip(knots[:-1], knots[1:], strict=True))
+    pending = list(itertools.pairwise(knots))
     while pending and len(knots) < _MOST_KNOTS:
         start, stop = pending.pop(0)
         values = sample(start + (stop - start) * _NODES)

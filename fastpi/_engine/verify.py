@@ -10,11 +10,12 @@ from fastpi._engine.lattice import Effort
 from fastpi._engine.sampling import describe_point
 from fastpi._engine.solve import Solution, Solver
 from fastpi._errors import LimitError
+from fastpi._types import Real
 
 ROUNDING = "rounding in double precision limits it: the phases are large, or tol is near 1e-16"
 
 _MOST_WITNESSES = 4
-ROUGH_WORK = 1e8
+ROUGH_WORK = 2e7
 """A potential with jumps is refined until a run has taken about this much work."""
 # Wavenumbers per Fresnel length on the first lattice for a potential with jumps, by dimension.
 _ROUGH_START = {1: 48.0, 2: 12.0, 3: 6.0}
@@ -68,58 +69,48 @@ def _witnessed(solver: Solver, effort: Effort, solution: Solution, tol: float) -
 
 
 def _climb(solver: Solver, effort: Effort, tol: float, rough_work: float) -> Solution:
-    """Double the resolution while that is affordable, and judge the error by the last changes.
+    """Double the resolution while that is worth it, and judge the error by the last changes.
 
     No lattice holds the spectrum of a jump, so the run's own checks are of no use here.
     """
-    problem, found = solver.problem, solver.landscape.survey
+    problem, found, split = solver.problem, solver.landscape.survey, solver.landscape.split
     T = float(solver.schedule.times[-1])
-    fresnel = np.sqrt(problem.hbar * T / np.abs(solver.landscape.split.mass)) / 2
-    smooth = np.max(
-        [[axis.smooth_bandwidth for axis in group.reach.axes] for group in solver.groups], axis=0
-    )
-    start = _ROUGH_START[problem.dim] / fresnel
-    bandwidth = np.clip(smooth, start, 4 * start)
-    changes, previous = [], None
+    fresnel = np.sqrt(problem.hbar * T / np.abs(split.mass)) / 2
+    smooth = [[axis.smooth_bandwidth for axis in group.reach.axes] for group in solver.groups]
+    bandwidth = np.maximum(np.max(smooth, axis=0), _ROUGH_START[problem.dim] / fresnel)
+    changes: list[Real] = []
+    solution = None
     while True:
-        effort = replace(
-            effort,
-            bandwidth=tuple(bandwidth.tolist()),
-            adaptive=False,
-            stretch=effort.stretch * 1.05,
-        )
+        wanted = tuple(bandwidth.tolist())
+        effort = replace(effort, bandwidth=wanted, adaptive=False, stretch=effort.stretch * 1.05)
         try:
-            solution = solver.run(effort)
+            previous, solution = solution, solver.run(effort)
         except LimitError:
-            if len(changes) < 2 or previous is None:
+            if len(changes) < 2:
                 raise
-            solution = previous
             break
+        bandwidth = bandwidth * 2.07
         if previous is not None:
             changes.append(solution.distance(previous))
-        previous, bandwidth = solution, bandwidth * 2.07
-        # Where a jump falls between lattice points is a matter of chance, so one change is not enough.
-        recent = [change / 2**age for age, change in enumerate(changes[:-4:-1])]
+        if len(changes) < 2:
+            continue
         spacing = max(solution.report.spacing)
-        hidden = (
-            max(feature.area_missed(spacing) for feature in found.rough)
-            * T
-            / problem.hbar
-            / fresnel.min()
-        )
-        errors = (
-            solution.rounding
-            + effort.accuracy
-            + 3 * np.max(recent or 1.0, axis=0)
-            + min(hidden, 2.0)
-        )
-        enough = (
-            errors.max() <= max(tol, found.neglected)
-            or solution.report.work * 2**problem.dim > rough_work
-        )
-        if enough and len(changes) >= 2:
+        missed = max(feature.area_missed(spacing) for feature in found.rough)
+        hidden = min(missed * T / (problem.hbar * fresnel.min()), 2.0)
+        # Where a jump falls between lattice points is chance, so one change is not enough.
+        recent = np.max([change / 2**age for age, change in enumerate(changes[:-4:-1])], axis=0)
+        errors = solution.rounding + effort.accuracy + 3 * recent + hidden
+        # Large lattices leave the cache. A tolerance that is within sight gets more patience.
+        cost = max(solution.report.work, 32 * math.prod(solution.report.shape)) * 2**problem.dim
+        patience = rough_work * (8 if errors.max() < 8 * tol else 1)
+        if errors.max() <= max(tol, found.neglected) or cost > patience:
             break
+    assert solution is not None
     worst = max(found.rough, key=lambda feature: feature.jump_at(spacing))
-    place = describe_point([float(c) for c in solver.landscape.split.to_user(list(worst.point))])
-    reason = f"V has a jump or kink near {place}, so refining the lattice gains little; smooth it"
+    place = np.array(split.to_user(list(worst.point)))
+    place[np.abs(place) < 1e-6 * fresnel] = 0.0
+    reason = (
+        f"V has a jump or kink near {describe_point(place)}, so a finer lattice gains little; "
+        "smooth it, as with tanh, or raise tol"
+    )
     return replace(solution, errors=errors + found.neglected, reason=reason)
