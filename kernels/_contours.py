@@ -5,13 +5,14 @@ import math
 import numpy as np
 from fastpi.kernels._compile import Complex, Real, kernel, parallel_kernel
 from fastpi.kernels._elementary import exp, sincos
-from fastpi.kernels._inner import allocating, inner
+from fastpi.kernels._inner import allocating, inner, integer
 from fastpi.kernels._saddles import NODES, sum_over_roots
 from fastpi.kernels._stencil import (
     BATCH,
     HALF,
     POINTS,
     cells_near,
+    check_rows,
     difference_in_place,
     fit_cells,
     locate_task,
@@ -35,7 +36,7 @@ CONTOUR = np.dtype(
 )
 Contours = NDArray[np.void]
 
-# Cauchy's bound on the error of Gauss–Hermite is this, times the integrand on a circle, over radius**24.
+# Cauchy bounds Gauss–Hermite's error by this, times the integrand on a circle, over radius**24.
 _RULE_ERROR = math.factorial(NODES) / 2**NODES
 # The error in the middle of a cell over the difference of order POINTS.
 _MISFIT = math.comb(POINTS, HALF) / 4**POINTS
@@ -57,9 +58,19 @@ def choose_contours(phase: Real | Complex, sigma: Real, clearance: Real, tol: fl
     go to `quadrature_1d`. Where `roughness` exceeds one the table is too coarse for `tol`, and the
     table must extend `reach` samples beyond the targets.
     """
+    check_rows(phase, sigma, clearance.size)
+    for distance in clearance:
+        if not (distance > 0 and 0 < tol < 1):
+            raise ValueError("clearance must be above zero, and tol between zero and one")
     contours = np.empty(phase.shape[0], CONTOUR)
     for row in prange(phase.shape[0]):
-        _choose(phase[row], abs(sigma[row]), clearance[row], tol, contours[row : row + 1])
+        _choose(
+            phase[row],
+            abs(sigma[row]),
+            clearance[row % clearance.size],
+            tol,
+            contours[row : row + 1],
+        )
     return contours
 
 
@@ -71,18 +82,21 @@ def quadrature_1d(phase: Real | Complex, sigma: Real, targets: Real, contours: C
     `targets` holds ascending values of v: one row for all, or one row for each Φ. `contours` comes
     from `choose_contours`.
     """
+    check_rows(phase, sigma, targets.shape[0])
     rows, count = phase.shape[0], targets.shape[1]
+    if contours.size != rows:
+        raise ValueError("contours must come from choose_contours for the same phase")
     pieces = pieces_per_row(rows, count)
     values = np.empty((rows, count), np.complex128)
     for task in prange(rows * pieces):
-        row, start, stop = locate_task(np.int64(task), rows, pieces, count)
+        row, start, stop = locate_task(integer(task), rows, pieces, count)
         stride, height = contours[row]["stride"], contours[row]["height"]
         table, out = split_parts(phase[row], stride), values[row, start:stop]
-        at = split_parts(targets[row % targets.shape[0], start:stop], np.int64(1))[0]
+        at = split_parts(targets[row % targets.shape[0], start:stop], integer(1))[0]
         for i in range(at.size):
             at[i] /= stride
         if height == 0:
-            sum_over_roots(table, sigma[row] / stride**2, at, np.bool_(True), out)
+            sum_over_roots(table, sigma[row] / stride**2, at, True, out)
         elif at.size:
             _bent(table, sigma[row] / stride**2, at, height / stride, contours[row]["depth"], out)
     return values
@@ -92,7 +106,7 @@ def quadrature_1d(phase: Real | Complex, sigma: Real, targets: Real, contours: C
 def _choose(
     phase: Real | Complex, sigma: float, clearance: float, tol: float, chosen: Contours
 ) -> None:
-    contour, stride = chosen[0], np.int64(1)
+    contour, stride = chosen[0], integer(1)
     depth = -math.log(tol)
     radius = (_RULE_ERROR / tol) ** (0.5 / NODES)
     bounds = np.empty((2, POINTS + 1))
@@ -101,7 +115,7 @@ def _choose(
         roughness = table_roughness(bounds, tol)
         if stride == 1:
             contour["roughness"], contour["depth"], contour["height"] = roughness, depth, 0.0
-        elif not roughness < 1:
+        elif not roughness < 0.1:  # Off the axis the error is up to ten times larger.
             return
         scaled, room = sigma / stride**2, clearance / stride
         shift = 1.1 * scaled * bounds[0, 1] + HALF + 2
@@ -196,7 +210,7 @@ def _bent(
     for i in range(targets.size):
         runs[0, i] = runs[1, i] = 0.0
     first, last = cells_near(table[0], sigma, targets[0] - cutoff, targets[-1] + cutoff)
-    low = high = np.int64(0)
+    low = high = integer(0)
     node, end = math.ceil(first / spacing), math.ceil(last / spacing) - 1
     while node < end:
         start = max(first, int(node * spacing))

@@ -1,11 +1,12 @@
 """The eikonal approximation in two and three dimensions, by Newton's method with the Hessian."""
 
 import math
+from typing import Any
 
 import numpy as np
 from fastpi.kernels._compile import Complex, Index, Real, parallel_kernel
-from fastpi.kernels._inner import allocating, inner
-from fastpi.kernels._stencil import lagrange_basis, locate_task, pieces_per_row
+from fastpi.kernels._inner import allocating, inner, integer
+from fastpi.kernels._stencil import check_rows, lagrange_basis, locate_task, pieces_per_row
 from numba import prange
 
 STENCILS = {2: 12, 3: 8}
@@ -19,7 +20,7 @@ _LEAST_PIVOT = 1e-12
 
 @parallel_kernel
 def eikonal_nd(phase: Real | Complex, sigma: Real, targets: Real) -> tuple[Complex, Index]:
-    """The eikonal value of ∫ exp(i[Σ (w − v)²/2σ − Φ(w)]) Π dw/sqrt(2πiσ) in two or three dimensions.
+    """The eikonal value of ∫ exp(i[Σ (w − v)²/2σ − Φ(w)]) Π dw/sqrt(2πiσ), in 2-D or 3-D.
 
     phase[r] holds one Φ at the integer points w, and sigma[r] its σ along each axis, of either
     sign. `targets` has the shape (1 or rows, points, dimensions). Each takes the root of
@@ -28,6 +29,9 @@ def eikonal_nd(phase: Real | Complex, sigma: Real, targets: Real) -> tuple[Compl
 
     Returns the values, of shape (rows, points), and for each row 1 if χ was seen to fold, else 0.
     """
+    check_rows(phase, sigma, targets.shape[0])
+    if not 2 <= phase.ndim - 1 == sigma.shape[1] == targets.shape[2] <= 3:
+        raise ValueError("phase, sigma and targets must all have two, or all three, dimensions")
     rows, count = phase.shape[0], targets.shape[1]
     pieces = pieces_per_row(rows, count)
     values, folded = np.empty((rows, count), np.complex128), np.empty(rows, np.int64)
@@ -36,7 +40,7 @@ def eikonal_nd(phase: Real | Complex, sigma: Real, targets: Real) -> tuple[Compl
     shape = (rows, phase.shape[1] if phase.ndim == 4 else 1, phase.shape[-2], phase.shape[-1])
     blocks = np.ascontiguousarray(phase).reshape(shape)
     for task in prange(rows * pieces):
-        row, start, stop = locate_task(np.int64(task), rows, pieces, count)
+        row, start, stop = locate_task(integer(task), rows, pieces, count)
         at = targets[row % targets.shape[0], start:stop]
         if _solve(blocks[row], sigma[row], at, values[row, start:stop]):
             folded[row] = 1
@@ -49,7 +53,8 @@ def _solve(table: Real | Complex, sigma: Real, targets: Real, out: Complex) -> b
     first = 3 - sigma.size
     basis = _PLANE_BASIS if first else _SPACE_BASIS
     weights, corner = np.empty((3, 3, basis.shape[0])), np.empty(3, np.int64)
-    jet, system = np.empty((3, 3, 3), table.dtype), np.empty((3, 4), np.complex128)
+    jet: Any = np.empty((3, 3, 3), table.dtype)
+    system = np.empty((3, 4), np.complex128)
     vectors = np.empty((3, 3))
     root, previous, step = vectors[0], vectors[1], vectors[2]
     folded = False
@@ -107,8 +112,9 @@ def _set_weights(
         if axis < first:
             value[0], corner[axis] = 1.0, 0
             continue
-        # Beyond the table Φ keeps its last expansion. The order also turns NaN into a bound.
-        inside = max(points / 2 - 1, min(shape[axis] - points / 2 - 1e-9, point[axis - first]))
+        # Beyond the table Φ keeps its last expansion.
+        lowest, at = points / 2 - 1, point[axis - first]
+        inside = min(at, shape[axis] - points / 2 - 1e-9) if at > lowest else lowest
         corner[axis] = int(inside) + 1 - points // 2
         z = inside - int(inside) - 0.5
         for k in range(points - 1, -1, -1):

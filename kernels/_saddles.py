@@ -9,11 +9,12 @@ import math
 import numpy as np
 from fastpi.kernels._compile import Complex, Index, Real, parallel_kernel
 from fastpi.kernels._elementary import exp, sincos
-from fastpi.kernels._inner import allocating, inner
+from fastpi.kernels._inner import allocating, inner, integer
 from fastpi.kernels._stencil import (
     BATCH,
     POINTS,
     cells_near,
+    check_rows,
     derivatives,
     fit_cells,
     locate_task,
@@ -46,16 +47,17 @@ def eikonal_1d(phase: Real | Complex, sigma: Real, targets: Real) -> tuple[Compl
     Returns the values, of shape (rows, targets), and for each row 1 if some target has a root at
     which χ falls, else 0.
     """
+    check_rows(phase, sigma, targets.shape[0])
     rows, count = phase.shape[0], targets.shape[1]
     pieces = pieces_per_row(rows, count)
     values, folded = np.empty((rows, count), np.complex128), np.empty(rows, np.int64)
     for row in range(rows):
         folded[row] = 0
     for task in prange(rows * pieces):
-        row, start, stop = locate_task(np.int64(task), rows, pieces, count)
-        table = split_parts(phase[row], np.int64(1))
-        at = split_parts(targets[row % targets.shape[0], start:stop], np.int64(1))[0]
-        if sum_over_roots(table, sigma[row], at, np.bool_(False), values[row, start:stop]):
+        row, start, stop = locate_task(integer(task), rows, pieces, count)
+        table = split_parts(phase[row], integer(1))
+        at = split_parts(targets[row % targets.shape[0], start:stop], integer(1))[0]
+        if sum_over_roots(table, sigma[row], at, False, values[row, start:stop]):
             folded[row] = 1
     return values, folded
 
@@ -75,7 +77,7 @@ def sum_over_roots(table: Real, sigma: float, targets: Real, exact: bool, out: C
     for i in range(BATCH):
         edges[3, i] = -0.5
     first, last = cells_near(table[0], sigma, targets[0], targets[-1])
-    waiting, index, folded = np.int64(0), np.int64(0), False
+    waiting, index, folded = integer(0), integer(0), False
     for start in range(first, last - 1, BATCH - 1):
         count = min(BATCH, last - start)
         fit_cells(table, start, count, scratch, cells)
@@ -114,7 +116,7 @@ def sum_over_roots(table: Real, sigma: float, targets: Real, exact: bool, out: C
                         waiting += 1
                         if waiting == BATCH:
                             _empty_queue(queued, queue, owners, sigma, exact, out)
-                            waiting = np.int64(0)
+                            waiting = integer(0)
                     index += 1
                 left, chi_left = right, chi_right
     _empty_queue(queued, queue, owners[:waiting], sigma, exact, out)

@@ -111,7 +111,28 @@ def cells_near(table: Real, sigma: float, low: float, high: float) -> tuple[int,
         top = max(top, np.float64(abs(table[i + 1] - table[i])).view(np.int64))
     # A derivative exceeds the largest first difference by at most π/2.
     shift = 1.6 * abs(sigma) * np.int64(top).view(np.float64) + 2.0
-    return int(max(low - shift, HALF - 1.0)), int(min(high + shift + 1.0, table.size - HALF))
+    first, last = HALF - 1.0, float(table.size - HALF)
+    # Comparisons, unlike max and min, keep a NaN from becoming an index.
+    first = min(low - shift, last) if low - shift > first else first
+    last = max(high + shift + 1.0, 0.0) if high + shift + 1.0 < last else last
+    return int(first), int(last)
+
+
+@allocating
+def check_rows(phase: Real | Complex, sigma: Real, target_rows: int) -> None:
+    """Refuse arguments of a public kernel that would send it outside its arrays."""
+    if sigma.shape[0] != phase.shape[0] or (target_rows != 1 and target_rows != phase.shape[0]):
+        raise ValueError("give one sigma for each row of phase, and one row of targets or as many")
+    for size in phase.shape[1:]:
+        if size < POINTS:
+            raise ValueError("phase needs at least 20 samples along each axis")
+    sound = True
+    for value in phase.flat:
+        sound &= value - value == 0
+    for value in sigma.flat:
+        sound &= value - value == 0 and value != 0
+    if not sound:
+        raise ValueError("phase must be finite, and sigma finite and not zero")
 
 
 @inner

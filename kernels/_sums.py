@@ -3,7 +3,7 @@
 import numpy as np
 from fastpi.kernels._compile import Complex, Real, kernel, parallel_kernel
 from fastpi.kernels._elementary import sincos
-from fastpi.kernels._inner import inner
+from fastpi.kernels._inner import inner, integer
 from fastpi.kernels._stepping import TABLE_TERMS
 from numba import prange
 
@@ -22,7 +22,7 @@ def accumulate_table(
     pieces = (size + _PIECE - 1) // _PIECE
     for task in prange(rows * pieces):
         # Shuffled, because the points at which V is constant cost little.
-        row, piece = divmod(np.int64(task) * 2_654_435_761 % (rows * pieces), pieces)
+        row, piece = divmod(integer(task) * 2_654_435_761 % (rows * pieces), pieces)
         start = piece * _PIECE
         sums = total[row, start : start + _PIECE]
         for n in range(stride.size):

@@ -83,7 +83,7 @@ class JSolver(Solver):
             self.interpolated = asymptotic
         slices = self.schedule.outputs
         kicks = self.schedule.times[slices] / self.problem.hbar * found.size[0] / 16
-        rounding = EPSILON * (4 * largest_phase + kicks + 64)
+        rounding = EPSILON * (2 * largest_phase + kicks + 64)
         errors = rounding + report.leak + 2 * effort.accuracy
         return Solution(values, scale * slices ** (-self.problem.dim / 2), errors, rounding, report)
 

@@ -24,6 +24,8 @@ METHODS = ("auto", "spectral", "quadrature", "eikonal")
 _FOLDS = 'χ_n folds, and the eikonal fails on its caustics; raise N, or use method="spectral"'
 _UNCONFIRMED = 'the quadrature and the spectral check on it still differ; use method="spectral"'
 _MOST_ATTEMPTS = 4
+# By dimension, a lattice that is good enough while the eikonal's own error is _HIDDEN times larger.
+_EIKONAL_ACCURACY, _HIDDEN = {1: 1e-7, 2: 1e-5, 3: 1e-5}, 100
 # By dimension, the fewest lattice-point updates that the quadrature spends on one point.
 _LEAST_QUADRATURE_WORK = {1: 12, 2: 200}
 
@@ -52,7 +54,10 @@ def _eikonal(solver: Solver, tol: float) -> Solution:
     rule = Eikonal(solver.budget.resources.threads)
     # A caustic is resolved on no lattice, so the run's checks would refine it for ever.
     effort = replace(_first_effort(solver, reference, tol), adaptive=False)
-    solution = _measured(solver, rule, effort, reference)
+    modest = max(effort.accuracy, _EIKONAL_ACCURACY[solver.problem.dim])
+    solution = _measured(solver, rule, replace(effort, accuracy=modest), reference)
+    if modest > effort.accuracy and tol < solution.errors.max() < _HIDDEN * modest:
+        solution = _measured(solver, rule, effort, reference)
     falls_short = reference.errors.max() > max(tol, solution.errors.max() / 10) or solver.is_rough
     reason = reference.reason if falls_short else _FOLDS if rule.folded else ""
     return replace(solution, reason=reason)
@@ -70,7 +75,7 @@ def _quadrature(solver: Solver, tol: float) -> Solution:
             effort,
             accuracy=max(effort.accuracy / 10, LEAST_ACCURACY),
             stretch=effort.stretch * 1.3,
-            spill=effort.spill * 2,
+            spill=effort.spill * 3,
             bandwidth=tuple(1.15 * k for k in effort.bandwidth or ()),
         )
         try:
@@ -105,7 +110,7 @@ def _quadrature_rule(solver: Solver) -> "Rule":
     if dim == 2:
         from fastpi._engine.plane_quadrature import PlaneQuadrature
 
-        return PlaneQuadrature()
+        return PlaneQuadrature(resources.threads)
     from fastpi._engine.quadrature import Quadrature
 
     return Quadrature(resources.threads, clearance(split, found, solver.schedule.times[1:]))
@@ -126,7 +131,7 @@ def _first_effort(solver: Solver, reference: Solution, tol: float) -> Effort:
     # For a jump that run ends on the finest lattice it can afford, and this one costs far more.
     share = 1 / 16 if solver.is_rough else 0.9
     bandwidth = tuple(share * math.pi / spacing for spacing in reference.report.spacing)
-    return Effort(accuracy_for(tol), bandwidth=bandwidth, spill=1.0)
+    return Effort(accuracy_for(tol), bandwidth=bandwidth, spill=0.25)
 
 
 def _measured(solver: Solver, rule: "Rule", effort: Effort, reference: Solution) -> Solution:

@@ -6,15 +6,17 @@ exp(−iΦ) at the complex nodes serves the whole tile. Lengths are in cells of 
 """
 
 import math
+import threading
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.special import erfc
 
 from fastpi._engine.ray_phase import Block, Demand, difference_bounds, unit_wave
-from fastpi._types import Complex, Real, Values
+from fastpi._threads import map_threads
+from fastpi._types import Complex, Index, Real, Values
+from fastpi.kernels._banded import banded_product
 from fastpi.kernels._contours import safe_height, table_roughness
 from fastpi.kernels._stencil import HALF, POINTS, lagrange_basis
 
@@ -22,7 +24,7 @@ from fastpi.kernels._stencil import HALF, POINTS, lagrange_basis
 _NODE_WORK = 5
 _BASIS = lagrange_basis(POINTS)
 # Nodes that are multiplied at once.
-_SLAB = 2**18
+_SLAB = 2**15
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,9 @@ class _Axis:
 class PlaneQuadrature:
     """The rule. Its contours stay as low as the growth of Φ's derivatives requires."""
 
+    def __init__(self, threads: int) -> None:
+        self.threads = threads
+
     def assess(self, block: Block, tol: float) -> Demand:
         depth, roughness, rows = 1.5 - math.log(tol), 0.0, []
         for phase, sigmas in zip(block.phase, block.sigma.tolist(), strict=True):
@@ -92,21 +97,31 @@ class PlaneQuadrature:
         def work(count: int) -> float:
             return float(_NODE_WORK * nodes * min(tiles, count))
 
-        integrate = partial(_integrate, block.phase, rows, tol)
+        integrate = partial(self._integrate, block.phase, rows, tol)
         return Demand(roughness * tol, roughness ** (1 / POINTS), reach, work, integrate)
 
+    def _integrate(
+        self, phases: Values, rows: list[list[_Axis]], tol: float, targets: Real
+    ) -> Complex:
+        values = np.empty((len(rows), targets.shape[1]), np.complex128)
+        for row, (phase, axes) in enumerate(zip(phases, rows, strict=True)):
+            points = targets[row % len(targets)]
+            groups = _tiles(points, axes)
+            task, tiles = partial(_tile, phase, axes, tol), [points[group] for group in groups]
+            parts = map_threads(task, tiles, self.threads, threading.Event())
+            for group, part in zip(groups, parts, strict=True):
+                values[row, group] = part
+        return values
 
-def _integrate(phases: Values, rows: list[list[_Axis]], tol: float, targets: Real) -> Complex:
-    values = np.empty((len(rows), targets.shape[1]), np.complex128)
-    for row, (phase, axes) in enumerate(zip(phases, rows, strict=True)):
-        points = targets[row % len(targets)]
-        extent = np.ptp(points, axis=0) + 1e-6
-        counts = np.ceil(extent / [axis.tile for axis in axes])
-        tiles = np.floor((points - points.min(axis=0)) / extent * counts) @ [counts[1], 1]
-        order = np.argsort(tiles, kind="stable")
-        for members in np.split(order, np.flatnonzero(np.diff(tiles[order])) + 1):
-            values[row, members] = _tile(phase, axes, tol, points[members])
-    return values
+
+def _tiles(points: Real, axes: list[_Axis]) -> list[Index]:
+    """The points of each tile."""
+    extent = np.ptp(points, axis=0) + 1e-6
+    counts = np.ceil(extent / [axis.tile for axis in axes])
+    across, along = np.floor((points - points.min(axis=0)) / extent * counts).T
+    labels = across * counts[1] + along
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
 
 
 def _tile(phase: Values, axes: list[_Axis], tol: float, points: Real) -> Complex | complex:
@@ -120,38 +135,35 @@ def _tile(phase: Values, axes: list[_Axis], tol: float, points: Real) -> Complex
     local = phase[*near] - level
     if np.abs(local).max() < tol:
         return complex(np.exp(-1j * level))
-    nodes, weights, continuations = [], [], []
+    bands, kinetics, places = [], [], []
     for i, (axis, low, high) in enumerate(spans):
         shift = 1.1 * abs(axis.sigma) * float(np.abs(np.diff(local.real, axis=i)).max())
-        w, dw = replace(axis, shift=shift).contour(low, high)
-        nodes.append(w)
-        weights.append(dw)
-        continuations.append(_continuation(w - near[i].start, local.shape[i]))
-    half_way = np.ascontiguousarray((continuations[1] @ local.T).T)
+        nodes, weights = replace(axis, shift=shift).contour(low, high)
+        bands.append(_continuation(nodes - near[i].start, local.shape[i]))
+        distinct, place = np.unique(points[:, i], return_inverse=True)
+        kinetics.append(unit_wave((nodes - distinct[:, None]) ** 2 / (-2 * axis.sigma)) * weights)
+        places.append(place)
 
-    def kinetic(i: int, part: slice, v: Real) -> Complex:
-        return (
-            unit_wave((nodes[i][part] - v[:, None]) ** 2 / (-2 * axes[i].sigma)) * weights[i][part]
-        )
-
-    first, row_of = np.unique(points[:, 0], return_inverse=True)
-    summed = np.zeros((first.size, nodes[1].size), np.complex128)
-    count = max(_SLAB // max(summed.shape), 1)
-    for part in (slice(i, i + count) for i in range(0, nodes[0].size, count)):
-        summed += kinetic(0, part, first) @ unit_wave(continuations[0][part] @ half_way)
-    second, column_of = np.unique(points[:, 1], return_inverse=True)
-    factors = kinetic(1, slice(None), second)
-    if first.size * second.size <= 16 * len(points):
-        values = (summed @ factors.T)[row_of, column_of]
+    half_way = _product(*bands[1], local.T).T.copy()
+    summed = np.zeros((len(kinetics[0]), half_way.shape[1]), np.complex128)
+    (band, starts), count = bands[0], max(_SLAB // half_way.shape[1], 1)
+    for part in (slice(i, i + count) for i in range(0, starts.size, count)):
+        wave = unit_wave(_product(band[part], starts[part], half_way))
+        summed += _product(kinetics[0][:, part], 0, wave)
+    if len(summed) * len(kinetics[1]) <= 16 * len(points):
+        values = _product(summed, 0, kinetics[1].T)[*places]
     else:
-        values = np.einsum("pj,pj->p", summed[row_of], factors[column_of])
+        values = np.einsum("pj,pj->p", summed[places[0]], kinetics[1][places[1]])
     return np.asarray(values * np.exp(-1j * level))
 
 
-def _continuation(nodes: Complex, size: int) -> "csr_array[np.complex128]":
-    """The matrix from `size` samples to the local polynomials' values at the nodes."""
+def _continuation(nodes: Complex, size: int) -> tuple[Complex, Index]:
+    """The banded matrix from `size` samples to the local polynomials' values at the nodes."""
     cells = np.clip(nodes.real.astype(np.int64), HALF - 1, size - HALF - 1)
-    weights = np.vander(nodes - cells - 0.5, POINTS, increasing=True) @ _BASIS
-    columns = cells[:, None] + np.arange(1 - HALF, HALF + 1)
-    starts = POINTS * np.arange(nodes.size + 1)
-    return csr_array((weights.ravel(), columns.ravel(), starts), shape=(nodes.size, size))
+    powers = np.vander(nodes - cells - 0.5, POINTS, increasing=True)
+    return _product(powers, 0, _BASIS), cells + 1 - HALF
+
+
+def _product(band: Values, starts: Index | int, dense: Values) -> Complex:
+    left, right = (np.ascontiguousarray(matrix, np.complex128) for matrix in (band, dense))
+    return banded_product(left, np.zeros(len(band), np.int64) + starts, right)

@@ -26,7 +26,7 @@ from fastpi.kernels._sums import accumulate_table
 # Points of Φ that are held at once, and that one call of a kernel or of V may sample.
 _BLOCK, _KERNEL_SAMPLES, _DIRECT_SAMPLES = 2**17, 2**25, 2**15
 # Fewer samples than this are not worth a piecewise polynomial of W.
-_TABLE_SAMPLES = 2**20
+_TABLE_SAMPLES = 2**17
 # An error this small that refinement does not shrink is noise in V.
 _NOISE = 1e-5
 _BYTES_PER_POINT = 128
@@ -172,7 +172,7 @@ class PhaseTable:
     def total(self, box: Box, n: int) -> Values:
         """Φ_n on any grid."""
         self.sums.budget.resources.require(COARSER, memory=_BYTES_PER_POINT * math.prod(box.shape))
-        return self._add(box, slice(1, n + 1), np.zeros(box.shape), False)[0]
+        return np.asarray(self._add(box, slice(1, n + 1), np.zeros(box.shape), False)[0])
 
     def blocks(
         self, region: Box, start: int, stop: int, targets: int, nested: bool
@@ -200,7 +200,7 @@ class PhaseTable:
                 finer = self.refinement * max(demand.finer, 1.15)
                 box, self.refinement = None, float(math.ceil(finer) if nested else finer)
             elif (demand.reach > halo).any():
-                # The bend of Φ grows within a stage, so ask for a little more than this block needs.
+                # Φ steepens within a stage, so ask for a little more than this block needs.
                 self.reach = np.maximum(self.reach, 1.15 * demand.reach * block.scale[0])
                 box = before = None
             else:

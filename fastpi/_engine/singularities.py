@@ -10,7 +10,7 @@ from fastpi._types import Real, Values
 _SAMPLES = 49
 _MOST_TIMES = 64
 _FIT = 1e-10
-# A pole that changes V by less than this share of its range, on the axis, is an artefact of the fit.
+# A pole that adds less than this share of V's range on the axis is an artefact of the fit.
 _SPURIOUS = 1e-6
 
 

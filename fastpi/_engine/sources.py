@@ -112,7 +112,7 @@ class Sources:
         shape, window = (-1, *region.shape), self.window.reshape(-1)
         for block, demand in table.blocks(region, stage.start, stage.stop, window.size, True):
             own = _own_points(region, block)
-            targets = np.stack(np.mgrid[own], axis=-1).reshape(1, window.size, -1).astype(float)
+            targets = np.array(np.mgrid[own], float).reshape(len(own), -1).T[None]
             values, phase = demand.integrate(targets), block.phase[:, *own].reshape(-1, window.size)
             with np.errstate(over="ignore"):
                 sizes = np.exp(phase.imag) if np.iscomplexobj(phase) else np.ones((1, window.size))

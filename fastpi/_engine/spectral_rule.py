@@ -15,7 +15,8 @@ from fastpi._types import Complex, Real
 # The window's own spectrum, and the largest local wavenumber of J̄, stay below this per cell.
 _FILL = 0.7 * math.pi
 _REFINEMENT = 1.25
-_WORK = 8
+# Lattice-point updates per point: two interpolations, and the tries that came before.
+_WORK = 40
 
 
 class Spectral:
