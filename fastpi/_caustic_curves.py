@@ -16,9 +16,9 @@ from fastpi._flow import V0, X0, Flow, crossings, sweep
 from fastpi._types import Real
 from fastpi.kernels._shooting import END, MASLOV, SLOPE
 
-_FIRST_CUTS = 65
+_FIRST_CUTS = 129
 _FIRST_PATHS = 25
-_HALVINGS = 7
+_HALVINGS = 6
 _SEGMENT = 0.02
 """The longest segment that is wanted, as a share of the picture."""
 _JUMP = 0.1

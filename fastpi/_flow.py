@@ -16,7 +16,8 @@ from fastpi.kernels._shooting import CLEARANCE, END, MASLOV, SLOPE, STATUS, WORK
 X0, V0, TIME = range(3)
 """Columns of a shot."""
 
-_MOST_WORK = 2e9
+_MOST_WORK = 1e9
+_PATHS_PER_CAUSTIC = 30
 _WORK_PER_CALL = 5e6
 _MOST_SHOTS = 2**21
 _FARTHEST = 1e16
@@ -33,7 +34,7 @@ class Flow:
         self.terrain, self.speed = terrain, speed
         self._panels, self._tol = (7, 1e-13) if check else (5, 1e-12)
         self._table = tabulate(terrain, *terrain.extent(speed), self._panels)
-        self._work, self._batch = 0.0, 4
+        self._work, self._shots, self._batch = 0.0, 0, 4
 
     def shoot(self, shots: Real) -> Real:
         """The outcome of each row (x0, v0, T)."""
@@ -42,21 +43,22 @@ class Flow:
     def trace(self, shots: Real, samples: int) -> tuple[Real, Real]:
         """The outcomes, and the positions at `samples` equally spaced times."""
         N = self.terrain.motion.N or 0
-        self._spend(0.0, N * len(shots))
         outcomes, trails = (
             np.empty((len(shots), _shooting.COLUMNS)),
             np.empty((len(shots), samples)),
         )
         pending = np.arange(len(shots))
         while pending.size:
+            self.afford(pending.size)
             rows, pending = pending[: self._batch], pending[self._batch :]
             out, trail = outcomes[rows], trails[rows]
             arguments = self._table, shots[rows], N, self._tol, out, trail
             run_parallel(_shooting.shoot, thread_count(None), *arguments)
             outcomes[rows], trails[rows] = out, trail
-            work = out[:, WORK].mean() * self._table.coefficients.shape[2]
-            self._spend(work * rows.size, 0.0)
-            self._batch = max(min(int(_WORK_PER_CALL / work), 8 * self._batch), 2)
+            cost = out[:, WORK].mean() * self._table.coefficients.shape[2]
+            self._work += cost * rows.size
+            self._shots += rows.size
+            self._batch = max(min(int(_WORK_PER_CALL / cost), 8 * self._batch), 2)
             if (lost := out[:, STATUS] != _shooting.ARRIVED).any():
                 self._extend(out[lost, STATUS])
                 pending = np.r_[rows[lost], pending]
@@ -72,9 +74,9 @@ class Flow:
         least = 1e-4 * self.terrain.length / self.terrain.motion.T
         return max(float(rounding), 1e-13) * (abs(v0) + least)
 
-    def _spend(self, done: float, coming: float) -> None:
-        self._work += done
-        if self._work + coming > _MOST_WORK:
+    def afford(self, count: float) -> None:
+        """Refuse now if `count` further paths would pass the limit on work."""
+        if self._work * (1 + count / max(self._shots, 1)) > _MOST_WORK:
             raise LimitError(
                 f"the paths need over {_MOST_WORK:.0e} values of the force; {_TOO_MANY}"
             )
@@ -126,6 +128,9 @@ def sweep(
     unit = flow.terrain.length / flow.terrain.motion.T
     first = graded(*velocities, float(np.clip(0.0, *velocities)), unit / 4, count)
     shots = np.stack(np.broadcast_arrays(x0[:, None], first, T[:, None]), axis=-1).reshape(-1, 3)
+    # A few paths tell how many caustics there are at least, and what each path costs.
+    pilot = flow.shoot(shots[-count :: count // 8])
+    flow.afford(len(shots) + _PATHS_PER_CAUSTIC * abs(np.diff(pilot[:, MASLOV])).sum())
     fans = Fans(np.repeat(np.arange(x0.size), count), shots, flow.shoot(shots))
     while True:
         v = fans.shots[:, V0]

@@ -76,13 +76,13 @@ def _first_epochs(motion: Motion, count: int) -> Real:
     if not motion.V.time_dependent:
         return np.array([0.0, T])
     if motion.slices is not None:
-        return np.r_[motion.slices, T + motion.slices[1]] - motion.slices[1] / 2
+        return np.append(motion.slices, T + motion.slices[1]) - float(motion.slices[1]) / 2
     marks = motion.marks("t")
     return np.unique(np.r_[np.linspace(0, T, count + 1), marks[(marks > 0) & (marks < T)]])
 
 
 def _fit(motion: Motion, edges: Real, epochs: Real, time_terms: int) -> tuple[Real, Real]:
-    """Chebyshev coefficients by (epoch, panel, order in t, order in x), and each panel's rounding."""
+    """Coefficients by (epoch, panel, order in t, order in x), and each panel's rounding."""
     x = _nodes(edges, TERMS, 1.0)
     times = _nodes(epochs, time_terms, 0.5) if motion.slices is None else motion.slices[:, None]
     samples = np.array([[motion.U(x.ravel(), t).reshape(x.shape) for t in row] for row in times])

@@ -32,7 +32,7 @@ __all__ = [
 ]
 
 _FIRST_PATHS = 401
-_MOST_STEPS = 10**6
+_MOST_STEPS = 10**5
 
 
 def paths(
@@ -284,8 +284,9 @@ def _report(error: float, tol: float, resolved: bool) -> float:
     # A large difference between two computations no longer bounds the error of either.
     if not (resolved and error < 1e-2):
         warn_accuracy(
-            "some paths are so unstable, as when they linger on a maximum of V, that double precision cannot tell their "
-            "initial velocities apart; those are inaccurate, and some may be missing. Shorten T"
+            "some paths are so unstable, as when they linger on a maximum of V, that double "
+            "precision cannot tell their initial velocities apart: those are inaccurate, and "
+            "some may be missing; shorten T"
         )
         return math.inf
     if not error <= tol:

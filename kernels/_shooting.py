@@ -162,7 +162,8 @@ def _flow(
             doubt_J, doubt_K = doubt_J + doubt * shift, doubt_K + doubt * pull
 
         allowed = max(tol, 50 * _EPSILON * abs(x) / width)
-        error = (abs(doubt_x) / h + abs(doubt_v)) / (abs(v) + abs(dv) + 1e-3 * width / T)
+        speed = abs(v) + abs(dv) + width * (1e-3 / T + 0.1 * math.sqrt(abs(curvature0)))
+        error = (abs(doubt_x) / h + abs(doubt_v)) / speed
         error = (error + (abs(doubt_J) + h * abs(doubt_K)) / (abs(J) + h * abs(K)) / 10) / allowed
         steps += 1
         if error <= 1:

@@ -16,7 +16,12 @@ PAPER_CAUSTICS = np.array([-6.30418252, -1.94797257])
 def barrier_map(v0, x0, T):
     """Over 1/cosh²x, y = sinh x obeys y″ = 2E y."""
     rate = np.sqrt(v0**2 + 2 / np.cosh(x0) ** 2)
-    return np.arcsinh(np.sinh(x0) * np.cosh(rate * T) + v0 * np.cosh(x0) * np.sinh(rate * T) / rate)
+    push = v0 * np.cosh(x0) / rate
+    rising, falling = np.sinh(x0) + push, np.sinh(x0) - push
+    # Towards the barrier the sum cancels, but its product with the difference is known.
+    product = (2 * np.tanh(x0) ** 2 - v0**2) / rate**2
+    rising = np.where(np.real(v0) * x0 < 0, product / falling, rising)
+    return np.arcsinh((rising * np.exp(rate * T) + falling * np.exp(-rate * T)) / 2)
 
 
 def barrier_slope(v0, x0, T):
@@ -95,7 +100,7 @@ def test_barrier_against_its_closed_form(seed):
 def test_continuum_paths_in_random_potentials(seed):
     p = Bumps(seed)
     found = classical.paths(p.V, p.x1, p.x0, p.T, m=p.m, samples=9)
-    ends = p.continuum(np.linspace(-8, 8, 1601), [p.T], 1e-7)[0, :, 0]
+    ends = p.continuum(np.sinh(np.linspace(-4.5, 4.5, 1801)), [p.T], 1e-7)[0, :, 0]
     assert len(found) == np.count_nonzero(np.diff(ends > p.x1))
     x, _, action = p.continuum(found.v0, found.times, 1e-13)
     np.testing.assert_allclose(x[:, -1], p.x1, rtol=0, atol=1e-8)
@@ -159,10 +164,13 @@ def test_short_pulse_and_quench():
     assert classical.xi("-x*(t < 1)", 0, 0, 3, 6).x1 == pytest.approx(0.25 * 5, rel=1e-9)
 
 
-def test_paths_bounce_off_a_far_wall():
-    found = classical.paths("1e4*(1 - tanh(x + 200))", 1, 0, 10)
-    assert found.maslov.tolist() == [0, 1, 0]
-    assert found.v0[1] == pytest.approx(-40, rel=0.02)
+@pytest.mark.parametrize(
+    ("V", "maslov"), [("exp(-x - 200)", [1, 0]), ("1e4*(1 - tanh((x + 250)/20))", [0, 1, 0])]
+)
+def test_paths_bounce_off_a_far_wall(V, maslov):
+    found = classical.paths(V, 1, 0, 10)
+    assert found.maslov.tolist() == maslov
+    assert found.x[-2].min() < -200
 
 
 def test_a_path_that_lingers_on_a_narrow_spike_is_reported_once():
@@ -170,6 +178,12 @@ def test_a_path_that_lingers_on_a_narrow_spike_is_reported_once():
         found = classical.paths("exp(-((x - 1)/1e-4)^2)", -4, -5, 10)
     assert found.error == np.inf
     np.testing.assert_allclose(found.v0, [0.1, 1.1, np.sqrt(2)], rtol=1e-4)
+
+
+def test_paths_that_reach_the_top_of_a_tall_far_barrier_do_not_stall():
+    with pytest.warns(fastpi.AccuracyWarning, match="unstable"):
+        found = classical.paths("1e6*exp(-(x + 300)^2)", -4, -5, 10)
+    np.testing.assert_allclose(found.v0, [-np.sqrt(2e6), -591 / 10, 0.1], rtol=1e-2)
 
 
 def test_morse_paths_against_the_closed_form():
@@ -242,6 +256,7 @@ def test_results_plot_and_pickle():
         (lambda: classical.paths(BARRIER, 1, 0, 1, velocities=(1, 0)), "low < high"),
         (lambda: classical.caustics(BARRIER, 0, 1, m=0), "m is zero"),
         (lambda: classical.caustics(BARRIER, 0, 1, 10**9), "N is above"),
+        (lambda: classical.caustics("-exp(-x^2)", 0.5, 2e4), "values of the force"),
         (lambda: classical.caustic_curves(BARRIER, 0, 1), "give a range"),
     ],
 )
