@@ -17,8 +17,9 @@ X0, V0, TIME = range(3)
 """Columns of a shot."""
 
 _MOST_WORK = 1e9
-_PATHS_PER_CAUSTIC = 30
+_PATHS_PER_CAUSTIC = 50
 _WORK_PER_CALL = 5e6
+_WORK_FOR_THREADS = 1e6
 _MOST_SHOTS = 2**21
 _FARTHEST = 1e16
 _TOO_MANY = "narrow the search with velocities=(low, high), shorten T, or change N"
@@ -53,7 +54,8 @@ class Flow:
             rows, pending = pending[: self._batch], pending[self._batch :]
             out, trail = outcomes[rows], trails[rows]
             arguments = self._table, shots[rows], N, self._tol, out, trail
-            run_parallel(_shooting.shoot, thread_count(None), *arguments)
+            heavy = rows.size * self._work > _WORK_FOR_THREADS * self._shots
+            run_parallel(_shooting.shoot, thread_count(None) if heavy else 1, *arguments)
             outcomes[rows], trails[rows] = out, trail
             cost = out[:, WORK].mean() * self._table.coefficients.shape[2]
             self._work += cost * rows.size
