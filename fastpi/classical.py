@@ -10,12 +10,18 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastpi import _validation
 from fastpi._classical_results import CausticCurves, Caustics, EndPoints, Paths
 from fastpi._errors import LimitError, warn_accuracy
 from fastpi._flow import TIME, V0, X0, Flow, crossings, sweep
 from fastpi._terrain import Motion, Terrain
 from fastpi._types import Real
+from fastpi._validation import (
+    masses,
+    positive,
+    positive_integer,
+    real_array,
+    real_number,
+)
 from fastpi.kernels._shooting import ACTION, END, MASLOV, SLOPE
 from fastpi.potentials import Potential, as_potential
 from fastpi.potentials._base import PotentialLike
@@ -51,11 +57,11 @@ def paths(
 
     Positions are given at `samples` equally spaced times, or with N at the N + 1 slices.
     """
-    tol, given = _validation.positive("tol", tol), _velocities(velocities)
-    if _validation.positive_integer("samples", samples) < 2:
+    tol, given = positive("tol", tol), _velocities(velocities)
+    if positive_integer("samples", samples) < 2:
         raise ValueError("samples must be at least 2, for the two ends of a path")
     V = _potential(V, m)
-    x1, x0 = _validation.real_number("x1", x1), _validation.real_number("x0", x0)
+    x1, x0 = real_number("x1", x1), real_number("x0", x0)
     terrain = _terrain(V, m, (x0, x1), T, N, given)
     T, N, m = terrain.motion.T, terrain.motion.N, terrain.motion.m
     searched = given or terrain.path_velocities(x1, x0)
@@ -111,8 +117,8 @@ def caustics(
     velocities: tuple[float, float] | None = None,
 ) -> Caustics:
     """The end points x1 at which the number of real paths from x0 changes: ∂x1/∂v0 = 0."""
-    tol, given = _validation.positive("tol", tol), _velocities(velocities)
-    V, x0 = _potential(V, m), _validation.real_number("x0", x0)
+    tol, given = positive("tol", tol), _velocities(velocities)
+    V, x0 = _potential(V, m), real_number("x0", x0)
     terrain = _terrain(V, m, (x0,), T, N, given)
     searched = given or terrain.caustic_velocities()
     flow, check = _flows(terrain, searched)
@@ -141,8 +147,8 @@ def xi(
     tol: float = 1e-8,
 ) -> EndPoints:
     """The paper's map ξ: where the paths from x0 with the initial velocities v0 are at time T."""
-    tol, v0 = _validation.positive("tol", tol), _validation.real_array("v0", v0)
-    V, x0 = _potential(V, m), _validation.real_number("x0", x0)
+    tol, v0 = positive("tol", tol), real_array("v0", v0)
+    V, x0 = _potential(V, m), real_number("x0", x0)
     span = float(v0.min(initial=0.0)), float(v0.max(initial=0.0))
     terrain = _terrain(V, m, (x0,), T, N, span)
     flow, check = _flows(terrain, span)
@@ -174,7 +180,7 @@ def caustic_curves(
     """
     from fastpi._caustic_curves import trace
 
-    tol, given, V = _validation.positive("tol", tol), _velocities(velocities), _potential(V, m)
+    tol, given, V = positive("tol", tol), _velocities(velocities), _potential(V, m)
     starts, times = _extremes("x0", x0), _extremes("T", T)
     over_time = times[0] < times[1]
     if over_time == (starts[0] < starts[1]):
@@ -200,7 +206,7 @@ def caustic_curves(
 
 def _potential(V: PotentialLike, m: float) -> Potential:
     potential = as_potential(V)
-    if potential.dim > 1 or _validation.real_array("m", m).size > 1:
+    if potential.dim > 1 or real_array("m", m).size > 1:
         raise ValueError("fastpi.classical serves one dimension; give one mass and a V of x and t")
     return potential
 
@@ -208,14 +214,14 @@ def _potential(V: PotentialLike, m: float) -> Potential:
 def _velocities(velocities: object) -> tuple[float, float] | None:
     if velocities is None:
         return None
-    pair = _validation.real_array("velocities", velocities)
+    pair = real_array("velocities", velocities)
     if pair.shape != (2,) or pair[0] >= pair[1]:
         raise ValueError("velocities must be a pair (low, high) with low < high")
     return float(pair[0]), float(pair[1])
 
 
 def _extremes(name: str, value: ArrayLike) -> tuple[float, float]:
-    array = _validation.real_array(name, value)
+    array = real_array(name, value)
     if not array.size:
         raise ValueError(f"{name} is empty; give a number or a range")
     return float(array.min()), float(array.max())
@@ -230,10 +236,10 @@ def _terrain(
     velocities: tuple[float, float] | None,
     every_time: bool = False,
 ) -> Terrain:
-    T, mass = _validation.positive("T", T), float(_validation.masses(m, 1)[0])
+    T, mass = positive("T", T), float(masses(m, 1)[0])
     slices = None
     if N is not None:
-        N = _validation.positive_integer("N", N)
+        N = positive_integer("N", N)
         if N > _MOST_STEPS:
             raise LimitError(f"N is above {_MOST_STEPS:,}; use N=None for the continuum")
         if V.time_dependent and not every_time:

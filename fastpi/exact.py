@@ -8,9 +8,16 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastpi import _validation
 from fastpi._errors import warn_accuracy
 from fastpi._types import Complex, Real
+from fastpi._validation import (
+    dimension,
+    masses,
+    points,
+    positive,
+    positive_integer,
+    real_array,
+)
 
 __all__ = ["free", "harmonic", "rosen_morse"]
 
@@ -54,22 +61,22 @@ def harmonic(
     `omega` and `m` are one number or one per axis. An imaginary `omega` inverts the oscillator.
     At a focus, where the propagator is a distribution, ValueError is raised.
     """
-    T, hbar = _validation.positive("T", T), _validation.positive("hbar", hbar)
-    N = None if N is None else _validation.positive_integer("N", N)
+    T, hbar = positive("T", T), positive("hbar", hbar)
+    N = None if N is None else positive_integer("N", N)
     frequencies = _frequencies(omega)
     if dim is None and frequencies.size > 1:
         dim = frequencies.size
-    dim = _validation.dimension(dim, 1, False, m, x1)
+    dim = dimension(dim, 1, False, m, x1)
     if frequencies.size not in (1, dim):
         raise ValueError(f"omega has {frequencies.size} entries but dim is {dim}; make them agree")
-    masses = _validation.masses(m, dim)
-    ends, end_shape = _validation.points("x1", x1, dim)
-    starts, start_shape = _validation.points("x0", x0, dim)
+    mass = masses(m, dim)
+    ends, end_shape = points("x1", x1, dim)
+    starts, start_shape = points("x0", x0, dim)
 
     values, error = np.ones((len(starts), len(ends)), complex), 0.0
     for axis, frequency in enumerate(np.broadcast_to(frequencies, dim).tolist()):
         factor, rounding = _oscillator(
-            ends[:, axis], starts[:, axis, None], T, frequency, hbar, masses[axis], N
+            ends[:, axis], starts[:, axis, None], T, frequency, hbar, mass[axis], N
         )
         values *= factor
         error += rounding
@@ -87,9 +94,9 @@ def rosen_morse(
     """
     from fastpi._barrier import ratio_to_free
 
-    T, hbar = _validation.positive("T", T), _validation.positive("hbar", hbar)
-    V0, m = _validation.positive("V0", V0), _validation.positive("m", m)
-    ends, starts = _validation.real_array("x1", x1), _validation.real_array("x0", x0)
+    T, hbar = positive("T", T), positive("hbar", hbar)
+    V0, m = positive("V0", V0), positive("m", m)
+    ends, starts = real_array("x1", x1), real_array("x0", x0)
     g, tau = 2 * (m / hbar) * (V0 / hbar), hbar / m * T / 2
     if not (g < 1e100 and 1e-100 < tau < 1e100):
         raise ValueError(
@@ -109,9 +116,9 @@ def rosen_morse(
 def _frequencies(omega: ArrayLike) -> Complex:
     given = np.asarray(omega)
     if given.dtype.kind == "c":
-        real, imag = (_validation.real_array("omega", part) for part in (given.real, given.imag))
+        real, imag = (real_array("omega", part) for part in (given.real, given.imag))
     else:
-        real = _validation.real_array("omega", omega)
+        real = real_array("omega", omega)
         imag = np.zeros_like(real)
     if real.ndim > 1 or not real.size or np.logical_and(real, imag).any():
         raise ValueError(
