@@ -6,7 +6,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from fastpi._cli import _amplitudes, _classical, _exact, _files
+from fastpi._cli import _amplitudes, _classical, _convergence, _exact, _figures, _files
 from fastpi._cli._output import tell
 from fastpi._cli._parser import Parser, UsageError, shield_values
 from fastpi._version import __version__
@@ -63,7 +63,7 @@ def build_parser() -> Parser:
     )
     parser.add_argument("--version", action="version", version=f"fastpi {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for group in (_amplitudes, _exact, _classical, _files):
+    for group in (_amplitudes, _convergence, _exact, _classical, _figures, _files):
         group.register(commands)
     return parser
 
@@ -74,5 +74,5 @@ def _explain(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return "out of memory; ask for fewer points, or lower --max-memory"
     if isinstance(error, ValueError | TypeError | OSError | ImportError):
-        return str(error)
+        return str(error).replace("pass overwrite=True", "add --force")
     return f"unexpected {type(error).__name__}: {error}; --debug shows the traceback"

@@ -113,7 +113,7 @@ def _energy(word: str) -> complex:
 def _problem(arguments: Arguments, *names: str) -> tuple[list[Any], dict[str, Any]]:
     """The potential and the named points, and the keywords that every call takes."""
     dim, points = options.points(arguments, *names)
-    keywords = options.keywords(arguments) | {"dim": dim, "progress": options.progress(arguments)}
+    keywords = options.solver_keywords(arguments, dim)
     return [options.potential(arguments, dim), *points], keywords
 
 

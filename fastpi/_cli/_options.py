@@ -150,5 +150,9 @@ def keywords(arguments: Arguments) -> dict[str, Any]:
     return {name: value for name, value in given.items() if value is not None}
 
 
+def solver_keywords(arguments: Arguments, dim: int) -> dict[str, Any]:
+    return keywords(arguments) | {"dim": dim, "progress": progress(arguments)}
+
+
 def progress(arguments: Arguments) -> bool:
     return not arguments.quiet and sys.stderr.isatty()

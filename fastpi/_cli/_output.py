@@ -52,6 +52,7 @@ class Output:
     """The destinations of one command. Making it checks them, so make it before computing."""
 
     def __init__(self, arguments: Arguments, *, tables_only: bool = False) -> None:
+        from fastpi._io._atomic import check_destination
         from fastpi._io._formats import writer
 
         self._files: list[str] = [name for name in arguments.output if name != _STANDARD_OUTPUT]
@@ -65,7 +66,7 @@ class Output:
             writer(name)
         if self._picture is not None:
             _check_picture_format(self._picture)
-        targets = [self._check(name) for name in self._written()]
+        targets = [check_destination(name, self._force) for name in self._written()]
         if len(set(targets)) < len(targets):
             raise UsageError("the same output file is named twice; give each a name of its own")
 
@@ -112,14 +113,6 @@ class Output:
     def _written(self) -> list[str]:
         return self._files + ([] if self._picture is None else [self._picture])
 
-    def _check(self, name: str) -> Path:
-        from fastpi._io._atomic import check_destination
-
-        try:
-            return check_destination(name, self._force)
-        except FileExistsError:
-            raise FileExistsError(f"{name} exists already; add --force to overwrite it") from None
-
     def _draw(self, name: str, draw: Draw) -> None:
         # A bare Figure needs no display, whatever backend the user has configured.
         from matplotlib.figure import Figure
@@ -132,11 +125,14 @@ class Output:
             figure.savefig(draft, dpi=_DOTS_PER_INCH)
 
 
-def aligned(table: Columns) -> str:
+def aligned(table: Columns, style: str = ".10g") -> str:
     """The columns as text for reading, or nothing if they are empty."""
     if not _row_count(table):
         return ""
-    cells = [[name, *(f"{item:.10g}" for item in column.flat)] for name, column in table.items()]
+    cells = [
+        [name, *(format(item, style if column.dtype.kind == "f" else "") for item in column.flat)]
+        for name, column in table.items()
+    ]
     padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in cells]
     return "\n".join("  ".join(row) for row in zip(*padded, strict=True))
 

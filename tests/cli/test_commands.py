@@ -1,7 +1,10 @@
 """Each command passes its options on, and the examples in its help work."""
 
 import re
+import sys
 from pathlib import Path
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -23,13 +26,13 @@ def free(x1, x0, T, hbar=1.0, m=1.0):
     return np.sqrt(m / (2j * np.pi * hbar * T)) * np.exp(0.5j * m * (x1 - x0) ** 2 / (hbar * T))
 
 
-@pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.parametrize("command", sorted(set(COMMANDS) - {"figures"}))
 def test_the_examples_in_the_help_work(succeeds, command):
     if command == "show":
         succeeds("propagator 0 --x0 0 --x1 1,2 -T 1 -N 1 -o field.npz")
     examples = re.findall(r"(?m)^  fastpi (.*)", succeeds(f"{command} --help"))
     assert examples
-    for example in examples[:1] if command == "figures" else examples:
+    for example in examples:
         assert succeeds(example)
         for name in re.findall(r"(?:-o|--plot) (\S+)", example):
             assert Path(name).stat().st_size
@@ -99,6 +102,22 @@ def test_closed_forms_answer_the_problem_that_their_file_states(succeeds, model)
     np.testing.assert_allclose(G.values, expected.values, atol=1e-8)
 
 
+@pytest.mark.parametrize("reference", ["continuum", "rosen-morse"])
+def test_convergence_of_two_methods(succeeds, reference):
+    problem = '"0.5sech(x)^2" --x0 -1 --x1 1 -T 2 --hbar 0.5 -m 2'
+    methods = "--method auto,eikonal --method spectral"
+    out = succeeds(f"convergence {problem} --Ns 16,32 {methods} --reference {reference} -o e.csv")
+    assert out.splitlines()[0].split() == ["N", "spectral", "eikonal"]
+    assert "spectral order 2.0" in out
+
+    def V(x, t):
+        return 0.5 / np.cosh(x) ** 2
+
+    G = oracle.rosen_morse([1.0], -1.0, 2.0, hbar=0.5, m=2.0, V0=0.5)
+    G_N = [oracle.lattice(V, 1.0, -1.0, 2.0, N, hbar=0.5, m=2.0)[0] for N in (16, 32)]
+    np.testing.assert_allclose(table("e.csv")["spectral"], abs(G - G_N), atol=2e-8)
+
+
 def test_the_path_of_a_falling_body(succeeds):
     out = succeeds("paths 2x --x0 -1 --x1 3 -T 2 -m 2 -o paths.csv")
     assert out.splitlines()[1].split()[:2] == ["0", "3"]
@@ -120,6 +139,16 @@ def test_no_caustics_is_an_answer(succeeds, T):
     assert succeeds(f"caustics 0 --x0 0 -T {T} -o none.csv --plot none.png").startswith("0 caustic")
 
 
+def test_figures_passes_its_options_on(succeeds, monkeypatch):
+    # Drawing takes minutes and has tests of its own.
+    module = SimpleNamespace(NAMES=("a", "b", "c"), draw=Mock(return_value=["a.png", "c.png"]))
+    monkeypatch.setitem(sys.modules, "fastpi._figures", module)
+    assert succeeds("figures --list") == "a\nb\nc\n"
+    assert succeeds("figures out --only a,c --dpi 50 -f") == "figures: wrote 2 to out\n"
+    options = {"names": ["a", "c"], "dpi": 50, "overwrite": True, "progress": False}
+    module.draw.assert_called_once_with("out", **options)
+
+
 def test_show_describes_and_converts(succeeds):
     succeeds(f"propagator {BARRIER} --x0 -5 --x1 -1:1:99 -T 1 -N 2 -o G.npz")
     out = succeeds("show G.npz")
@@ -138,6 +167,8 @@ def test_show_describes_and_converts(succeeds):
         ("exact rosen-morse --x0 0,1 --x1 1,2 -T 1", "one dimension"),
         ("paths 0 --x0 0 --x1 1 -T 1 -o paths.npz", ".csv"),
         ("paths y --x0 0 --x1 1 -T 1", "one dimension"),
+        ("convergence 'sech(x-1)^2' --x0 0 --x1 1 -T 1 --reference rosen-morse", "V0/cosh"),
+        ("convergence 0 --x0 0 --x1 1 -T 1 --method spectral,best", "'best'"),
         ("caustics 0 --x0 0:1:5 -T 1", "LOW:HIGH"),
     ],
 )
