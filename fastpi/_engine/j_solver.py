@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fastpi._engine.kicks import Tables
 from fastpi._engine.landscape import Landscape
 from fastpi._engine.lattice import Effort
 from fastpi._engine.quadratic import EPSILON
@@ -41,7 +42,8 @@ class JSolver(Solver):
         _refuse_stiff(float(np.abs(split.stiffness / split.mass).max()), schedule)
         zeros = np.zeros(problem.dim)
         whole = replace(split, stiffness=zeros, slope=zeros, radius=None)
-        super().__init__(problem, replace(landscape, split=whole, tables=None), schedule, budget)
+        tables = landscape.tables and Tables(whole, landscape.tables.accuracy)
+        super().__init__(problem, replace(landscape, split=whole, tables=tables), schedule, budget)
         self.reach = self.groups[0].reach
         # The rules of one dimension need rising targets.
         self.order = np.argsort(landscape.targets.points[0], kind="stable")

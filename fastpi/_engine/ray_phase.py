@@ -12,10 +12,9 @@ from typing import Protocol
 import numpy as np
 
 from fastpi._engine.frame import Frame
-from fastpi._engine.quadratic import EPSILON, Split
+from fastpi._engine.landscape import Landscape
 from fastpi._engine.stitching import COARSER, Budget
-from fastpi._engine.survey import Survey
-from fastpi._engine.table import Table, tabulate
+from fastpi._engine.table import Table
 from fastpi._problem import Schedule
 from fastpi._threads import run_parallel
 from fastpi._types import Complex, Index, Real, Values
@@ -90,15 +89,11 @@ class RayPhase:
     """Sums W along the rays of one problem."""
 
     def __init__(
-        self, split: Split, schedule: Schedule, hbar: float, found: Survey, budget: Budget
+        self, landscape: Landscape, schedule: Schedule, hbar: float, budget: Budget
     ) -> None:
-        self.split, self.schedule, self.budget = split, schedule, budget
+        self.split, self.tables = landscape.split, landscape.tables
+        self.schedule, self.budget = schedule, budget
         self.factors = schedule.weights / hbar
-        plain = not (split.potential.time_dependent or found.is_complex or found.rough)
-        self.tabulates = plain and split.mass.size == 1
-        # The table's seams are noise that the continuation off the axis would amplify.
-        self.table_accuracy = 8 * EPSILON * float(found.size[0])
-        self.table: Table | None = None
 
     def add(
         self, frame: Frame, sources: Real, box: Box, steps: slice, total: Values, keep: bool
@@ -123,19 +118,13 @@ class RayPhase:
         return history if keep else total[None]
 
     def _table_for(self, firsts: Real, strides: Real, box: Box) -> Table | None:
-        if not self.tabulates or self.schedule.steps * math.prod(box.shape) < _TABLE_SAMPLES:
+        if self.tables is None or self.schedule.steps * math.prod(box.shape) < _TABLE_SAMPLES:
             return None
         low, high = firsts.min(), (firsts + strides[:, None] * box.size[0]).max()
-        table = self.table
-        if table is None or low < table.low or high > table.high:
-            width, margin = table.width if table else strides.max(), (high - low) / 2
-            if table:
-                low, high = min(low, table.low + margin), max(high, table.high - margin)
-            self.table = tabulate(
-                self.split, low - margin, high + margin, width, self.table_accuracy
-            )
-            self.tabulates = self.table is not None
-        return self.table
+        if self.tables.covering(low, high) is None:
+            margin = (high - low) / 2
+            self.tables.prepare(low - margin, high + margin, np.pi / strides.max())
+        return self.tables.covering(low, high)
 
     def _add_directly(
         self, firsts: Real, strides: Real, steps: slice, total: Values, keep: bool

@@ -32,8 +32,7 @@ class RuleRun:
 
     @classmethod
     def of(cls, solver: Solver, rule: Rule, effort: Effort) -> "RuleRun":
-        split, found = solver.landscape.split, solver.landscape.survey
-        sums = RayPhase(split, solver.schedule, solver.problem.hbar, found, solver.budget)
+        sums = RayPhase(solver.landscape, solver.schedule, solver.problem.hbar, solver.budget)
         return cls(sums, rule, effort.accuracy, not solver.is_rough)
 
     def __call__(self, split: Split, schedule: Schedule) -> "Sources":
