@@ -149,8 +149,8 @@ def _checked_problem(
     axes = check.dimension(dim, V.dim, V.fixed_dim, m, x)
     if axes < needed or (fixed and axes != needed):
         raise ValueError(
-            f"psi0 has {needed} coordinate(s) but the problem has {axes} dimension(s), from V, m or "
-            "dim; make them agree"
+            f"psi0 has {needed} coordinate(s) but the problem has {axes} dimension(s), from V, m "
+            "or dim; make them agree"
         )
     check.points("x", x, axes)
     problem = Problem.checked(V, x, np.zeros(axes), hbar, m, tol, axes)

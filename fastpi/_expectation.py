@@ -141,11 +141,12 @@ def _checked_problem(
 def _continuum(
     quotient: Quotient, problem: Problem, insertions: list[Insertion], T: float
 ) -> Limit:
-    """The quotient has an expansion in 1/N² too, if each insertion falls on a slice of every run."""
+    """The quotient has an expansion in 1/N² too, if each insertion is on a slice of every run."""
     end = np.array([T])
     knots = [*Continuum.explore(problem, end).base.times, *(t for t, _ in insertions)]
     # Insertions that differ from a slice by rounding alone must not make a step of their own.
-    base = timeline.base_schedule(end, T * np.unique(np.round(np.divide(knots, T), 14)), 1, np.inf)
+    distinct = np.unique(np.round(np.array(knots, np.float64) / T, 14))
+    base = timeline.base_schedule(end, np.asarray(T * distinct, np.float64), 1, np.inf)
     ladder = [base.steps * parts for parts in timeline.divisions(32 / base.steps)]
     ladder = [count for i, count in enumerate(ladder) if count <= _MOST_STEPS or i < 5]
 

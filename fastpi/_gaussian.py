@@ -62,7 +62,8 @@ class Gaussian:
     def _per_axis(self, dim: int) -> tuple[Real, Real, Real]:
         if not dim or self._dim not in (1, dim):
             raise ValueError(
-                f"the Gaussian has {self._dim} axes but there are {dim} coordinate(s); make them agree"
+                f"the Gaussian has {self._dim} axes but there are {dim} coordinate(s); "
+                "make them agree"
             )
         return np.full(dim, self.mu), np.full(dim, self.sigma), np.full(dim, self.p)
 

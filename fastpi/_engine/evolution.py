@@ -1,5 +1,6 @@
 """Evolving a wave packet to the tolerance, at finite N or in the continuum limit."""
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -26,7 +27,7 @@ from fastpi._types import Real
 _PATIENCE = 5e6
 # The first cap lets a run cost about this much, if the packet does fill it.
 _CHEAP_WORK = 5e4
-_MOST_RUNS, _MOST_STEPS, _BASE_DENSITY = 14, 2**20, 8
+_MOST_RUNS, _MOST_STEPS, _MOST_FORCED, _BASE_DENSITY = 14, 2**20, 2048, 8
 # Not a ratio of small integers, so that two lattices never alias a wave alike.
 _FINER = 1.27
 # A smaller share of the norm is lost in the rounding of its sum.
@@ -101,7 +102,12 @@ class Evolution:
         first = self._confirmed(schedule(steps[0]), SHARE * tol, alone=True, patience=0.0)
         # A jump that the lattice copes with is too slight, or too far out, to spoil the expansion.
         smooth = not self.findings.rough or first.errors.max() <= max(tol, 1e-6)
-        limit = extrapolate(run if smooth else rough_run, steps, tol, smooth)
+
+        def while_cheap(count: int) -> bool:
+            return count <= steps[4] or not self.latest or self.latest[1].report.work < _PATIENCE
+
+        counts = steps if smooth else itertools.takewhile(while_cheap, steps)
+        limit = extrapolate(run if smooth else rough_run, counts, tol, smooth)
         reason = limit.solution.reason.replace("G_N", "ψ_N") if smooth else self._cause(first)
         return replace(limit, solution=self._with_doubt(replace(limit.solution, reason=reason)))
 
@@ -111,7 +117,7 @@ class Evolution:
     def _prepare(self, schedule: Schedule, tol: float) -> None:
         self.terrain = Terrain(self.problem, schedule, accuracy_for(tol))
         self.targets = Targets(self.terrain.split, self.problem.targets)
-        self.frequency = self._frequency()
+        self.frequency, self.drift = self._rates()
         self.cap = self._first_cap(schedule)
 
     def _first_cap(self, schedule: Schedule) -> Real:
@@ -133,8 +139,13 @@ class Evolution:
     def _walk(self, schedule: Schedule, allowance: Allowance, attempt: int = 0) -> Solution:
         key = schedule.steps, allowance.accuracy, allowance.fineness, *allowance.cap, attempt
         if self.latest is None or self.latest[0] != key:
+            packet = self.start.sample(attempt)
+            if self.start.is_rough:  # Its spectrum ends abruptly, which would ring for ever.
+                allowance = replace(
+                    allowance, cap=np.minimum(allowance.cap, np.pi / packet.spacing)
+                )
             walk = Walk(self.problem, self.terrain, self.targets, schedule, allowance, self.budget)
-            self.latest = key, walk.run(self.start.sample(attempt))
+            self.latest = key, walk.run(packet)
             self.findings = walk.findings
         return self.latest[1]
 
@@ -148,24 +159,35 @@ class Evolution:
         Longer steps throw the packet about, which is costly, or carry it over a barrier unseen.
         """
         T, longest = float(base.times[-1]), float(np.diff(base.times).max())
-        ladder = timeline.divisions(max(2 * _BASE_DENSITY * longest / T, self.frequency * longest))
+        flight = 1 / max(self.frequency, 1 / T)
+        rate = max(2 * _BASE_DENSITY / T, self.frequency, math.sqrt(self.drift * flight))
+        ladder = timeline.divisions(rate * longest)
         ladder = [
             parts for i, parts in enumerate(ladder) if parts * base.steps <= _MOST_STEPS or i < 6
         ]
         previous = None
-        while len(ladder) > 5:
+        while len(ladder) > 6:
             self.budget.resources.require_steps(ladder[0] * base.steps)
             probe = self._walk(timeline.subdivide(base, ladder[0]), Allowance(1e-4, self.cap))
-            least = self.findings.pace * longest / 6
-            alike = previous is not None and (probe.distance(previous) + probe.errors).max() < 0.2
-            if ladder[0] >= least and (alike or probe.report.work > 8 * _PATIENCE):
+            least = self._least_rate() * longest
+            change = (probe.distance(previous) + probe.errors).max() if previous else 0.3
+            if ladder[0] >= least and (change < 0.2 or probe.report.work > 8 * _PATIENCE):
                 break
-            previous, ladder = probe, ladder[1:]
+            previous, ladder = probe, ladder[2 if change > 0.5 else 1 :]
             while len(ladder) > 5 and ladder[1] < least:
                 ladder = ladder[1:]
             if probe.errors.max() > 0.1:  # Next to nothing is left of the packet.
                 self.cap = self.cap * _FINER**2
         return ladder
+
+    def _least_rate(self) -> float:
+        """Steps per unit time below which the last run's result is an artefact of its steps."""
+        found, rate = self.findings, self.findings.pace / 6
+        if found.dropped > _UNCOUNTED and not found.rough:
+            # A narrow feature radiates the waves whose phase turns by 2π in one step.
+            turns = self.problem.hbar / np.abs(self.problem.mass) * (found.bandwidth / 2) ** 2
+            rate = max(rate, min(float(turns.max()) / (4 * np.pi), _MOST_FORCED / self.wanted[-1]))
+        return rate
 
     def _without_runaways(self, base: Schedule, ladder: list[int], tol: float) -> list[int]:
         """Skip the divisions whose long steps make a steep wall fling out the packet's tails."""
@@ -179,17 +201,22 @@ class Evolution:
             dropped, ladder = found.dropped, ladder[1:]
         return ladder
 
-    def _frequency(self) -> float:
-        """That of an oscillator with the curvature of V under most of the packet."""
-        packet, squares = self.packet, []
-        lines = [c + v for c, v in zip(packet.centre, packet.offsets(), strict=True)]
-        values = self.terrain.split.remainder(np.ix_(*lines), 0.0).real
+    def _rates(self) -> tuple[float, float]:
+        """From V under most of the packet: an oscillator's frequency, and F²/24mħ.
+
+        Steps of length a misplace the phase at a² times the second rate.
+        """
+        packet, squares, drifts = self.packet, [0.0], 0.0
+        energy = self.terrain.split.remainder(packet.points(), 0.0)
+        values, gain = energy.real, max(energy.imag[np.abs(packet.u) > 1e-6].max(), 0.0)
         for axis, (spacing, mass) in enumerate(zip(packet.spacing, self.problem.mass, strict=True)):
-            along, bulk = (np.moveaxis(a, axis, 0) for a in (values, np.abs(packet.u) > 0.01))
-            rounding = 1e-14 * np.abs(along[1:-1])
-            bends = np.maximum(np.abs(np.diff(along, 2, axis=0)) - rounding, 0.0)[bulk[1:-1]]
-            squares.append(np.median(bends) / (spacing**2 * abs(mass)) if bends.size else 0.0)
-        return math.sqrt(max(squares))
+            along, bulk = np.moveaxis(values, axis, 0), np.moveaxis(np.abs(packet.u), axis, 0) > 0.1
+            if bulk[1:-1].any():
+                bends = np.abs(np.diff(along, 2, axis=0)) - 1e-14 * np.abs(along[1:-1])
+                squares.append(np.median(bends[bulk[1:-1]]) / (spacing**2 * abs(mass)))
+                force = np.median(np.abs(along[2:] - along[:-2])[bulk[1:-1]]) / (2 * spacing)
+                drifts += force**2 / (24 * abs(mass) * self.problem.hbar)
+        return max(math.sqrt(max(squares)), gain / self.problem.hbar), drifts
 
     def _confirmed(
         self,
@@ -207,7 +234,8 @@ class Evolution:
         """
         allowance = self._allowance(schedule.steps, tol, fineness)
         solution = self._walk(schedule, allowance)
-        if alone and not (self._is_rough or self.findings.capped) and _is_settled(solution, tol):
+        plain = not (self._is_rough or self.findings.capped or self.findings.is_complex)
+        if alone and plain and _is_settled(solution, tol):
             return replace(solution, reason=ROUNDING)
         changes: list[Real] = []
         best, limit = None, ""
@@ -235,7 +263,12 @@ class Evolution:
                 return best
             sizes = [float(change.max()) for change in changes[-3:]]
             stalled = len(sizes) == 3 and sizes[0] / 30 < sizes[2] < 1e-4
-            if solution.report.work > (patience if rough else _PATIENCE if stalled else math.inf):
+            if not rough:
+                steep = self.findings.capped and errors.max() < 0.1
+                patience = _PATIENCE * (
+                    1 if stalled else 40 * self.problem.dim**2 if steep else math.inf
+                )
+            if solution.report.work > patience:
                 break
             if not rough:
                 self.cap = allowance.cap
@@ -247,8 +280,10 @@ class Evolution:
         return bool(self.findings.rough) or self.start.is_rough
 
     def _more_generous(self, allowance: Allowance, excess: float) -> Allowance:
+        # Im V can favour what a run neglects, so a witness must neglect far less.
+        least = 30.0 if self.findings.is_complex else 2.0
         return Allowance(
-            max(allowance.accuracy / float(np.clip(2 * excess, 2.0, 1e4)), LEAST_ACCURACY),
+            max(allowance.accuracy / float(np.clip(2 * excess, least, 1e4)), LEAST_ACCURACY),
             allowance.cap * (_FINER**2 if self.findings.capped else _FINER),
             allowance.fineness * _FINER ** (1 / self.problem.dim),
         )
@@ -261,7 +296,7 @@ class Evolution:
         return min(2 * area * slowness / problem.hbar, 2.0)
 
     def _untested(self, schedule: Schedule, allowance: Allowance, dropped_before: float) -> float:
-        """The effect of waves that two runs both dropped, unless there is reason to think it nil."""
+        """The effect of waves that two runs both dropped, unless it is known to be nil."""
         problem, dropped = self.problem, self.findings.dropped
         # If the higher cap saved a fair part of what was dropped, the change shows what that does.
         sampled = dropped_before - dropped > 0.15 * min(dropped_before, 1 - dropped) > 0
@@ -292,6 +327,8 @@ class Evolution:
         doubt = self.start.doubt * np.minimum(spreading, 1e12)
         dominant = doubt.max() > solution.errors.max() / 4 or self.start.doubt > self.problem.tol
         reason = self.start.reason if dominant else solution.reason
+        if reason == ROUNDING and self.findings.is_complex and spreading.max() > 1e3:
+            reason = "Im V absorbs nearly all of ψ, and errors are measured against what is left"
         return replace(
             solution, errors=solution.errors + doubt + self.start.noise, reason=reason or ROUNDING
         )

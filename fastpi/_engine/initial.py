@@ -16,7 +16,7 @@ from fastpi._engine.support import find_support
 from fastpi._types import Complex, Real
 from fastpi.potentials import Potential
 
-# In all, by dimension: the most points on which to resolve a function, and the first for a rough one.
+# By dimension: the most points on which to resolve a function, and the first for a rough one.
 _MOST_POINTS = {1: 2**21, 2: 2**21, 3: 2**23}
 _ROUGH_POINTS = {1: 2**17, 2: 2**18, 3: 2**19}
 _SKEW = 0.3183
@@ -25,7 +25,10 @@ _SPLINE_DEGREE = 7
 
 def from_function(f: Potential, middle: Real, half_width: Real, accuracy: float) -> Start:
     """Find f near or far from the given box, and sample it until its spectrum has died out."""
-    box, peak = find_support(f, middle, half_width, accuracy / 8)
+    box, peak, tail = find_support(f, middle, half_width, accuracy / 8)
+    doubt = 30 * tail if tail > accuracy else 0.0
+    reason = "psi0 falls off so slowly that its tails were cut; give it a wide Gaussian envelope"
+    accuracy = 8 * tail
     dim, length = middle.size, 1.1 * np.ptp(box, axis=0)
     centre = box.mean(axis=0)
 
@@ -54,7 +57,7 @@ def from_function(f: Potential, middle: Real, half_width: Real, accuracy: float)
         # Points can also miss a narrow part of f that the search has seen.
         coarse |= np.abs(packet.u).max() < 0.3
         if not coarse.any():
-            return Start.of(packet, noise=noise)
+            return Start.of(packet, noise, doubt, reason)
         shape = np.where(coarse, [fast_length(1.5 * size) for size in shape], shape)
 
     @lru_cache(maxsize=3)
@@ -63,7 +66,7 @@ def from_function(f: Potential, middle: Real, half_width: Real, accuracy: float)
         sizes = np.array([fast_length(size * share) for size in shape])
         return sampled(sizes, carrier, np.full(dim, attempt * 0.618 % 1))
 
-    return Start(finer, is_rough=True)
+    return Start(finer, True, 0.0, doubt, reason)
 
 
 def _mean_wave(sampled: Callable[[Real], Packet], reach: Real) -> Real:
@@ -137,8 +140,8 @@ def from_samples(points: Real, values: Complex) -> Start:
     packet = Packet(u, spacing, centre, np.zeros(u.ndim), peak)
     unresolved = sum(_beyond_band(packet, axis) for axis in range(u.ndim)) + uneven
     reason = (
-        f"the samples of psi0 are cut off at the ends of x, where they are {cut:.1e} of their peak; "
-        "widen x, or give psi0 as a function"
+        f"the samples of psi0 are cut off at the ends of x, where they are {cut:.1e} of their "
+        "peak; widen x, or give psi0 as a function"
         if 8 * cut > unresolved
         else "x is too coarse to resolve the samples of psi0, or they are noisy; refine x, or give "
         "psi0 as a function"

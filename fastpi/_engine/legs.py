@@ -15,7 +15,7 @@ from functools import partial
 import numpy as np
 from scipy.special import erfc
 
-from fastpi._engine.frame import ray_frame
+from fastpi._engine.frame import AxisFrame, ray_frame
 from fastpi._engine.kicks import Kick, Kicks
 from fastpi._engine.lattice import BAND, BoxPlanner, Effort, Grid, Stage
 from fastpi._engine.packet import Extent, Packet, weight
@@ -31,14 +31,14 @@ from fastpi.kernels._stepping import rotate_phases
 
 _LEGS, _STAGE_STEPS = 12, 64
 # In units of the cap: the filter passes everything below 0.35 and nothing above 0.85.
-_CUT, _CUT_EDGE = 0.6, 0.25 / 5.6
+_CUT, _CUT_WIDTH = 0.6, 0.25
 # The run's own checks take over once the lattice resolves this share of V's bandwidth.
 _VISIBLE = 0.6
 # A jump is misplaced by up to a cell, so its lattice is this much finer than the cap, by dimension.
 _ROUGH_FINENESS = {1: 12.0, 2: 1.3, 3: 1.01}
 # In lattice-point updates: the overhead of a step, and of each sample of the initial state.
 _STEP_WORK, _SAMPLE_WORK = 500, 16
-_BULK = 1e-3
+_BULK, _MOST_GAIN = 1e-3, 3.0
 _SIDES = np.array([[-1.0], [1.0]])
 
 
@@ -59,6 +59,9 @@ class Findings:
     """What a run met on its way."""
 
     capped: bool = False
+    is_complex: bool = False
+    bandwidth: Real | float = 0.0
+    """That of V, apart from its jumps and kinks."""
     dropped: float = 0.0
     """The share of ∫|ψ|² that was faster than the cap."""
     rough: list[Feature] = field(default_factory=list)
@@ -66,10 +69,28 @@ class Findings:
     """The fastest rate at which the packet swept over features of V, in radians per unit time."""
 
 
+@dataclass(frozen=True)
+class _Feel:
+    """V under a packet."""
+
+    slope: Real
+    """The largest force on its bulk, for each axis."""
+    energy: float
+    """The mean of |V| + |x ∂V|, which sets the rounding of a kick."""
+    gain: float
+    """The largest rate at which Im V makes any part of it grow."""
+
+
 class _CappedPlanner(BoxPlanner):
     """A box whose steps filter the state once its spectrum outgrows `cap`."""
 
-    cap = math.inf
+    def __init__(
+        self, frame: AxisFrame, half_range: float, bandwidth: float, cap: float, depth: float
+    ) -> None:
+        super().__init__(frame, np.zeros(1), half_range, bandwidth)
+        self.cap, self.edge = cap, _CUT_WIDTH * cap / depth
+        if self.is_capped:  # The filter blurs the state.
+            self.half_range += 1.5 * depth / self.edge
 
     @property
     def is_capped(self) -> bool:
@@ -85,7 +106,7 @@ class _CappedPlanner(BoxPlanner):
         grid = super().propose(start, stop, previous)
         if not self.is_capped:
             return grid
-        return replace(grid, cutoff=(_CUT * self.cap, _CUT_EDGE * self.cap))
+        return replace(grid, cutoff=(_CUT * self.cap, self.edge), lossy=True)
 
 
 class _PacketKicks(Kicks):
@@ -220,24 +241,39 @@ class Walk:
         self.findings, self.report = Findings(), Report()
 
     def run(self, packet: Packet) -> Solution:
-        steps, outputs = self.schedule.steps, self.schedule.outputs
+        steps, outputs, times = self.schedule.steps, self.schedule.outputs, self.schedule.times
+        ends = times[outputs]
 
-        # Neglect and rounding. They keep their norm while the packet may be absorbed.
+        # The norms of what was neglected, and of rounding errors.
         faults = np.zeros((2, outputs.size))
         self.report.work = _SAMPLE_WORK * packet.u.size
         stop = 0
         while stop < steps and (packet := packet.normalised()).amplitude:
             start, norm = stop, packet.norm
-            length = leg_length(steps, packet.u.size)
-            stop = start + length if start + 1.5 * length <= steps else steps
-            packet, neglect, rounding = self._leg(packet, start, stop)
+            feel = self._feel(packet, start)
+            stop = self._stop(packet, start, feel.gain)
+            packet, neglect, rounding = self._leg(packet, start, stop, feel)
+            # Earlier faults fade only if V absorbs everywhere, and grow with an amplified packet.
+            fading = np.exp(min(feel.gain, 0.0) * (np.minimum(ends, times[stop]) - times[start]))
+            faults[:, outputs > start] *= fading[outputs > start]
             faults += np.outer([neglect, rounding], norm * (outputs > start))
+            faults[:, outputs > start] *= max(packet.norm / norm, 1.0)
         tiny = np.finfo(float).tiny
         neglected, rounded = faults / np.maximum(self.norms, faults.sum(axis=0) / 1e6 + tiny)
         scale = np.maximum(self.peaks, tiny)
         return Solution(
             self.values[None], scale[None], (neglected + rounded)[None], rounded[None], self.report
         )
+
+    def _stop(self, packet: Packet, start: int, gain: float) -> int:
+        """The checks of a leg are absolute, so the packet must not grow or fade much within it."""
+        steps, times = self.schedule.steps, self.schedule.times
+        length = leg_length(steps, packet.u.size)
+        stop = start + length if start + 1.5 * length <= steps else steps
+        exponents = gain * (times[start + 1 : stop + 1] - times[start])
+        if exponents[0] > 4 * _MOST_GAIN or abs(packet.amplitude) > 1e250:
+            raise ValueError("Im V > 0 amplifies ψ beyond control; lower Im V or T, or raise N")
+        return start + max(int((np.abs(exponents) <= _MOST_GAIN).sum()), 1)
 
     def finish(self, leg: _Leg, slices: Index, u: Complex) -> None:
         """ψ from u, with the carrier and the last half kick."""
@@ -255,12 +291,15 @@ class Walk:
         columns = np.searchsorted(self.schedule.outputs, slices)
         self.values[columns] = psi
 
-    def _leg(self, packet: Packet, start: int, stop: int) -> tuple[Packet, float, float]:
+    def _leg(
+        self, packet: Packet, start: int, stop: int, feel: _Feel
+    ) -> tuple[Packet, float, float]:
         """The packet after the leg, and the relative amplitudes of neglect and of rounding."""
         problem, cap, times = self.problem, self.allowance.cap, self.schedule.times[: stop + 1]
-        slope, energy = self._feel(packet, float(times[start]))
+        slope, energy = feel.slope, feel.energy
         step = float(np.diff(times[start:]).max())
         noise = EPSILON * (energy * step / problem.hbar + 4) * math.sqrt(stop - start)
+        noise *= math.exp(max(feel.gain, 0.0) * (times[-1] - times[start]))
         accuracy = min(max(self.allowance.accuracy, noise * max(packet.u.shape) ** 0.5), 1e-2)
         extent = packet.extent(accuracy / 4)
         carrier = self._carrier(extent)
@@ -272,6 +311,12 @@ class Walk:
         wanted = np.maximum(1.05 * own, own / 2 + slope * step / problem.hbar)
         half_range = (
             0.53 * self.allowance.fineness**0.1 * np.ptp(extent.space, axis=0) + packet.spacing
+        )
+        # A guess at the first steps' spreading saves retries, and shows a hopeless box at once.
+        flight = problem.hbar / np.abs(problem.mass) * min(elapsed[-1], 4 * step)
+        half_range = np.hypot(half_range, 0.6 * np.minimum(own, cap) * flight)
+        self.budget.require(
+            float((2 / np.pi * half_range * np.minimum(own, cap)).prod()), cap.size, stop - start
         )
         ground = self.terrain.ground(leg.swept(half_range))
         while True:
@@ -303,10 +348,14 @@ class Walk:
         at_rest = (near & (np.abs(extent.mean_wave) < slack)).all()
         return np.zeros_like(slack) if at_rest else np.asarray(carrier)
 
-    def _feel(self, packet: Packet, t: float) -> tuple[Real, float]:
-        """The largest force on the bulk, for each axis, and the energy that sets the rounding."""
-        lines = [c + v for c, v in zip(packet.centre, packet.offsets(), strict=True)]
-        values, size = self.terrain.split.remainder(np.ix_(*lines), t).real, np.abs(packet.u)
+    def _feel(self, packet: Packet, n: int) -> _Feel:
+        lines, size = packet.points(), np.abs(packet.u)
+        values = self.terrain.split.remainder(lines, float(self.schedule.times[n]))
+        gain = float(values.imag[size > self.allowance.accuracy].max()) / self.problem.hbar
+        if self.problem.potential.time_dependent:
+            gain = max(gain, 0.0)
+        self.findings.is_complex |= np.iscomplexobj(values)
+        values = values.real
         slopes, energy = [], np.abs(values)
         for axis, line in enumerate(lines):
             slope = np.zeros(size.shape)
@@ -316,7 +365,8 @@ class Walk:
             slopes.append(slope[size > _BULK].max())
             energy = energy + slope * np.abs(line).max()
         # Far up a wall the phase is all rounding, but what lies there is dropped as too fast.
-        return np.array(slopes), float((energy * size**2)[size > _BULK].sum() / weight(packet.u))
+        mean = float((energy * size**2)[size > _BULK].sum() / weight(packet.u))
+        return _Feel(np.array(slopes), mean, gain)
 
     def _resolution(self, wanted: Real, ground: Ground) -> Real:
         cap = self.allowance.cap
@@ -337,13 +387,11 @@ class Walk:
                 ray_frame(split, self.schedule.until(outputs), hbar), leg.velocity, strict=True
             )
         )
-        planners = []
-        for axis, half, band, cap in zip(
-            frame, half_range, bandwidth, self.allowance.cap, strict=True
-        ):
-            blur = 8 / (_CUT_EDGE * cap) if band > cap else 0.0
-            planners.append(_CappedPlanner(axis, np.zeros(1), float(half + blur), float(band)))
-            planners[-1].cap = float(cap)
+        effort, sizes = Effort(leg.accuracy), np.array([half_range, bandwidth, self.allowance.cap])
+        planners = [
+            _CappedPlanner(axis, half, band, cap, effort.depth + 0.4)
+            for axis, (half, band, cap) in zip(frame, sizes.T.tolist(), strict=True)
+        ]
         is_steady = not (split.potential.time_dependent or leg.velocity.any())
         kicks, reader = _PacketKicks(split, self.schedule, hbar, is_steady), _Reader(self, leg)
 
@@ -353,7 +401,6 @@ class Walk:
                 kicks.losses[-1] = 1 - (abs(packet.amplitude) * _norm(stage, u) / packet.norm) ** 2
             return u
 
-        effort = Effort(leg.accuracy)
         run = Run(
             frame, leg.centre[None], planners, kicks, initial, leg.start, outputs, reader, effort
         )
@@ -374,6 +421,7 @@ class Walk:
         found.capped |= any(grid.cutoff for grid in stage.grids)
         found.dropped += (1 - found.dropped) * dropped
         found.rough += ground.rough
+        found.bandwidth = np.maximum(found.bandwidth, ground.bandwidth)
         speed = np.abs(self.problem.hbar * extent.mean_wave / self.problem.mass)
         detail = np.minimum(
             np.ptp(extent.waves, axis=0) / 2, np.inf if ground.rough else ground.bandwidth

@@ -41,6 +41,10 @@ class Packet:
         """The root of ∫|ψ|²."""
         return abs(self.amplitude) * math.sqrt(weight(self.u) * self.spacing.prod())
 
+    def points(self) -> Sequence[Real]:
+        """The lattice in space, as one broadcasting array for each axis."""
+        return np.ix_(*(c + v for c, v in zip(self.centre, self.offsets(), strict=True)))
+
     def offsets(self) -> list[Real]:
         return [h * centred(size) for h, size in zip(self.spacing, self.u.shape, strict=True)]
 
@@ -111,9 +115,8 @@ def weight(u: Complex) -> float:
 
 def plane_wave(wave: Real, offsets: Sequence[Real]) -> Complex:
     """exp(i wave·v) on the grid that the offsets span."""
-    return reduce(
-        np.multiply.outer, [np.exp(1j * k * v) for k, v in zip(wave, offsets, strict=True)]
-    )
+    lines = [np.exp(1j * k * v) for k, v in zip(wave, offsets, strict=True)]
+    return np.asarray(reduce(np.multiply.outer, lines))
 
 
 def _modes(u: Complex, axis: int) -> Complex:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fastpi._engine.landscape import LEAST_ACCURACY, Landscape
-from fastpi._engine.sampling import describe_point, finite_values
+from fastpi._engine.sampling import describe_point, distant_values, finite_values
 from fastpi._engine.solve import Solution, Solver
 from fastpi._engine.stitching import Budget
 from fastpi._engine.verify import ROUGH_WORK, ROUNDING, spectral
@@ -17,12 +17,15 @@ from fastpi.potentials import Potential
 
 Insertion = tuple[float, Potential]
 
-_TIGHTEST = 5 * LEAST_ACCURACY
+# Below this the lattice would be refined against rounding noise.
+_TIGHTEST = 100 * LEAST_ACCURACY
 _MOST_PASSES = 3
 # Points per axis, by dimension, on which the size of a factor is measured.
 _PROBES = {1: 256, 2: 24, 3: 8}
-# In Fresnel lengths: how far from the straight paths a factor counts as near, and as within reach.
-_NEAR, _WITHIN_REACH = 1.0, 6.0
+# The distances from the straight paths, in Fresnel lengths, at which it is measured.
+_RIMS = 4.0 ** np.arange(1, 9)
+# The most that it may grow from one distance to the next, as a 16th power does.
+_STEEPEST = 4.0**16.5
 
 
 class Quotient:
@@ -41,44 +44,56 @@ class Quotient:
         """The least scale against which errors are measured."""
         for t, Q in insertions:
             if 0 < t < T:
-                near, far = (self._size(Q, t, T, margin) for margin in (_NEAR, _WITHIN_REACH))
+                typical, unit = self._sizes(Q, t, T)
                 # The lattice's checks are made for a state of size one, whatever the units of Q.
-                unit = float(far.max()) or 1.0
+
                 self.inner.append((t, Q / unit))
                 self.outer *= unit
-                self.floor *= np.where(near > 0, near, unit)[:, None]
+                self.floor *= np.maximum(typical, unit / 1000)[:, None]
             else:
                 points = problem.targets if t else problem.sources
                 values = finite_values(Q, list(points.T), t, "Q")
                 self.outer *= values if t else values[:, None, None]
                 self.floor *= np.abs(values).max() if t else np.abs(values)[:, None]
 
-    def _size(self, Q: Potential, t: float, T: float, margin: float) -> Real:
-        """For each source, max|Q| within `margin` Fresnel lengths of its straight paths."""
-        problem = self.problem
-        rim = margin * np.sqrt(problem.hbar * t * (1 - t / T) / np.abs(problem.mass))
-        low, high = (
-            problem.targets.min(axis=0) * t / T - rim,
-            problem.targets.max(axis=0) * t / T + rim,
-        )
-        count = _PROBES[problem.dim]
-        fractions = np.array(
-            list(itertools.product((np.arange(count) + 0.4817) / count, repeat=problem.dim))
-        )
-        points = problem.sources[:, None] * (1 - t / T) + low + (high - low) * fractions
-        return np.asarray(
-            np.abs(finite_values(Q, list(np.moveaxis(points, 2, 0)), t, "Q")).max(axis=1)
-        )
+    def _sizes(self, Q: Potential, t: float, T: float) -> tuple[Real, float]:
+        """For each source the mean of |Q| near its straight paths, and a unit for Q."""
+        problem, count = self.problem, _PROBES[self.problem.dim]
+        fresnel = np.sqrt(problem.hbar * t * (1 - t / T) / np.abs(problem.mass))
+        starts, ends = problem.sources * (1 - t / T), problem.targets * (t / T)
+        line = (np.arange(count) + 0.4817) / count
+        fractions = np.array(list(itertools.product(line, repeat=problem.dim)))
+        low, high = ends.min(axis=0) - fresnel, ends.max(axis=0) + fresnel
+        near = np.moveaxis(starts[:, None] + low + (high - low) * fractions, 2, 0)
+        typical = np.abs(finite_values(Q, list(near), t, "Q")).mean(axis=1)
+
+        low, high = low + starts.min(axis=0), high + starts.max(axis=0)
+        marks, largest = Q._landmarks(), []
+        for rim in np.outer(_RIMS, fresnel):
+            axes = [
+                np.clip([*(a + (b - a) * line), *(c for c, _ in marks[name][:count])], a, b)
+                for name, a, b in zip("xyz", low - rim, high + rim, strict=False)
+            ]
+            sizes = np.abs(distant_values(Q, np.ix_(*axes), t, "Q"))
+            largest.append(float(np.nan_to_num(sizes, nan=np.inf).max()))
+        if not largest[-1] < np.inf or largest[-1] > _STEEPEST * max(largest[:-1]) > 0:
+            raise ValueError(
+                "Q grows faster than a power of x, so the path integral with it diverges; use a "
+                "polynomial, or level Q off far away"
+            )
+        is_bounded = largest[-1] <= 1.5 * max(largest[:-1])
+        unit = max(largest) if is_bounded else next((size for size in largest if size), 0.0)
+        return typical, max(unit, float(typical.max())) or 1.0
 
     def solve(self, schedule: Schedule, tol: float, hurried: bool = False) -> Solution:
-        """The quotient. Each insertion acts at the nearest slice. `hurried` gives up on jumps sooner."""
+        """Each insertion acts at the nearest slice. `hurried` gives up on jumps sooner."""
         factors: dict[int, tuple[Potential, ...]] = {}
         for t, Q in self.inner:
             n = 1 + int(np.abs(schedule.times[1:-1] - t).argmin())
             factors[n] = (*factors.get(n, ()), Q)
         best = None
         for _ in range(_MOST_PASSES):
-            inner_tol = max(self.share * tol, _TIGHTEST)
+            inner_tol = max(self.share * tol, min(_TIGHTEST, tol / 4))
             try:
                 G = self._integral(schedule, inner_tol, hurried)
                 weighted = (
@@ -95,7 +110,7 @@ class Quotient:
                 best = solution
             excess = float(solution.errors.max()) / tol
             reached = max(G.errors.max(), weighted.errors.max())
-            if excess <= 1 or inner_tol == _TIGHTEST or reached > inner_tol:
+            if excess <= 1 or inner_tol <= _TIGHTEST or reached > inner_tol:
                 break
             self.share *= max(min(reached / inner_tol, 1.0) / (4 * excess), 1e-8)
         assert best is not None

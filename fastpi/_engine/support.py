@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,17 @@ _WIDER, _NARROWER = 10, 12
 _MOST_PEAKS, _MOST_LANDMARKS, _ZOOM_POINTS = 12, 64, 10
 # Centring grids off round numbers keeps them off removable singularities.
 _SKEW = 0.3183
+
+
+_LONGEST_TAIL = {1: 2000, 2: 30, 3: 14}
+
+
+class Support(NamedTuple):
+    box: Real
+    """The lower and the upper corner."""
+    peak: float
+    level: float
+    """Outside the box, |f| is below this share of its peak."""
 
 
 class _Search:
@@ -54,7 +66,7 @@ class _Search:
         """A tail, however faint, leads to its peak."""
         for _ in range(40):
             axes, size = self.sample(point, 1.5 * spacing, _ZOOM_POINTS)
-            index = np.unravel_index(size.argmax(), size.shape)
+            index = tuple(int(i) for i in np.unravel_index(size.argmax(), size.shape))
             point = np.array([axis[i] for axis, i in zip(axes, index, strict=True)])
             lines = [size[(*index[:i], slice(None), *index[i + 1 :])] for i in range(size.ndim)]
             sharp = np.array([np.sort(line)[-3] < line.max() / 2 for line in lines])
@@ -63,6 +75,11 @@ class _Search:
                 break
             spacing = np.where(sharp, spacing * 3 / _ZOOM_POINTS, spacing)
         self.resolved.append((point, size[index]))
+
+    def has_long_tail(self, level: float) -> bool:
+        """Whether f falls as a power, so that a lattice down to `level` would be mostly tail."""
+        outer, inner, bulk = (np.ptp(self.hull(at), axis=0) for at in (level, 100 * level, 0.1))
+        return bool(((outer > 1.5 * inner) & (outer > _LONGEST_TAIL[outer.size] * bulk)).any())
 
     def hull(self, level: float) -> Real:
         """A box round every sample above `level` times the peak."""
@@ -74,8 +91,8 @@ class _Search:
         return np.array([np.min(boxes, axis=0), np.max(boxes, axis=0)])
 
 
-def find_support(f: Potential, middle: Real, half_width: Real, level: float) -> tuple[Real, float]:
-    """The corners of a box outside which |f| is below `level` times its peak, and that peak.
+def find_support(f: Potential, middle: Real, half_width: Real, level: float) -> Support:
+    """Where |f| is above `level` times its peak, or a higher level if its tails are very long.
 
     The search spreads out from the given box, and closes in on the origin and on the features that
     a formula shows.
@@ -90,6 +107,8 @@ def find_support(f: Potential, middle: Real, half_width: Real, level: float) -> 
             "formula or a fastpi.Gaussian, or let x cover it"
         )
     farthest = np.abs(middle) + half_width * 4.0**_WIDER / 2
+    while level < 1e-4 and search.has_long_tail(level):
+        level *= 4
     box = search.hull(level)
     for _ in range(12):
         half = np.maximum(np.ptp(box, axis=0), 1e3 * EPSILON * np.abs(box).max(axis=0))
@@ -98,7 +117,7 @@ def find_support(f: Potential, middle: Real, half_width: Real, level: float) -> 
         if (np.ptp(box, axis=0) < 1.5 * np.ptp(before, axis=0)).all():
             margin = np.array([[-1.5], [1.5]]) * search.grids[-1][1]
             if (np.abs(box) < np.maximum(farthest, 1e3 * np.abs(box).min(axis=0))).all():
-                return box + margin, search.peak
+                return Support(box + margin, search.peak, level)
             break
     corner = box[np.abs(box - middle).argmax(axis=0), range(dim)]
     raise ValueError(

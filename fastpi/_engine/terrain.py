@@ -12,7 +12,7 @@ from fastpi._engine.zoom import Feature
 from fastpi._problem import Problem, Schedule
 from fastpi._types import Real, Values
 
-# Actions V·T/ħ. Above the first the survey sees V's logarithm, and above the second no phase is left.
+# Actions V·T/ħ. Above the first the survey sees V's logarithm; above the second no phase is left.
 _TALL, _ENDLESS = 1e5, 1e18
 # The survey's margin and resolution follow the Fresnel length, so it is given this share of a box.
 _FRESNEL_SHARE = {1: 1 / 128, 2: 1 / 28, 3: 1 / 28}
@@ -108,4 +108,4 @@ class Terrain:
 
 
 def _half(box: Real) -> Real:
-    return np.asarray(box[1] - box[0]) / 2
+    return np.asarray((box[1] - box[0]) / 2)
