@@ -108,7 +108,7 @@ def worldline(
 
 
 def _interval_rounding(problem: Problem) -> Real:
-    """For each source, the relative rounding of Σ m (x1 − x0)², which K inherits where it is small."""
+    """For each source, the relative rounding of Σ m (x1 − x0)², which K inherits."""
     blur = np.zeros(len(problem.sources))
     for i, source in enumerate(problem.sources if problem.dim > 1 else ()):
         offsets = problem.targets - source

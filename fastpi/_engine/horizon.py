@@ -24,6 +24,7 @@ _INFINITY = 1.3e9 * 1.7 ** np.arange(8.0)
 _ENDLESS = _RADII[-1] / 16
 # It would be 4π if the survey's bandwidth were not an upper bound.
 _STEPS_PER_RATE = 40.0
+_STENCIL_CELLS = 5
 
 
 @dataclass(frozen=True)
@@ -152,7 +153,17 @@ def _scattering_radius(rays: Rays, landscape: Landscape, energy: float) -> float
         sharp = (
             cells.bandwidth > 2 * math.sqrt(2 * mass * energy) / rays.problem.hbar
         ) | cells.rough
-        if sharp.any() and cells.level[sharp].max() < LEVELS - 2:
+        inner = sharp & (cells.level == 0)
+        if middle.size > 1 and inner.any():
+            # A wall crosses the outer grids as well, whose wide stencils smear it.
+            smear = _STENCIL_CELLS * (cells.high - cells.low)
+            beyond = np.maximum(
+                cells.low - cells.high[inner].max(), cells.low[inner].min() - cells.high
+            )
+            sharp &= inner | (beyond > smear)
+        levels = set(cells.level[sharp].tolist())
+        endless = max(levels, default=0) >= LEVELS - 2 or (middle.size > 1 and levels >= {0, 1, 2})
+        if levels and not endless:
             farthest = max(cells.high[sharp].max() - centre, centre - cells.low[sharp].min())
             radii.append(farthest * math.sqrt(mass))
     return math.hypot(*radii)
@@ -176,7 +187,7 @@ def _along(problem: Problem, middle: Real, directions: Real, radii: Real) -> Val
 
 def _threshold_error(E: complex) -> ValueError:
     return ValueError(
-        f"E = {E if E.imag else E.real:g} is a threshold: V approaches it far away, so the integrand "
-        "does not oscillate at large τ and no regulator settles the integral. Choose another E, add "
-        "a constant to V (a mass term), or give E a positive imaginary part"
+        f"E = {E if E.imag else E.real:g} is a threshold: V approaches it far away, so the "
+        "integrand does not oscillate at large τ and no regulator settles the integral. Choose "
+        "another E, add a constant to V (a mass term), or give E a positive imaginary part"
     )

@@ -13,6 +13,7 @@ from scipy.special import erfc
 
 from fastpi._engine.horizon import Rays
 from fastpi._engine.quadratic import Split
+from fastpi._engine.separation import Factor
 from fastpi.potentials import Potential
 from fastpi.potentials._base import Array, Landmarks
 
@@ -52,7 +53,7 @@ def has_foci(split: Split) -> bool:
     return bool((split.stiffness * split.mass > 0).any())
 
 
-def saturated(rays: Rays, depth: float) -> Potential:
+def saturated(rays: Rays, depth: float) -> Saturated:
     """The potential that differs only where waves come back weaker by exp(−depth)."""
     sign, problem = rays.sign, rays.problem
     if not sign:
@@ -69,3 +70,22 @@ def saturated(rays: Rays, depth: float) -> Potential:
     top = float(np.where(dead, heights, np.inf).min(axis=1)[dead.any(axis=1)].max(initial=base))
     shoulder = (top - base) / _SHOULDERS
     return Saturated(problem.potential, sign * (top + shoulder), sign * shoulder)
+
+
+def saturated_factors(
+    factors: tuple[Factor, ...], whole: Saturated, rays: Rays
+) -> tuple[Factor, ...]:
+    """Each factor levelled off where, even with the others at their lowest, `whole` is."""
+    if len(factors) == 1:
+        return (Factor(whole, factors[0].axes),)
+    offsets = np.concatenate([-rays.radii, rays.radii])
+    lowest = [
+        rays.sign * float(np.nanmin(rays.sign * factor.potential(middle + offsets / root).real))
+        for factor, middle, root in zip(
+            factors, rays.middle, np.sqrt(np.abs(rays.problem.mass)), strict=True
+        )
+    ]
+    return tuple(
+        Factor(Saturated(f.potential, whole.level - sum(lowest) + own, whole.shoulder), f.axes)
+        for f, own in zip(factors, lowest, strict=True)
+    )

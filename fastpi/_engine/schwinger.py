@@ -1,7 +1,7 @@
 """The integral of exp(iEτ/ħ) G over Schwinger's proper time τ, as an early and a late part."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from fastpi._engine.horizon import Rays, find_horizon, kinetic_at_ends
 from fastpi._engine.landscape import Landscape
 from fastpi._engine.late import Endings, LateIntegral, drift, shortfall
 from fastpi._engine.quadratic import EPSILON
-from fastpi._engine.saturation import has_foci, saturated
+from fastpi._engine.saturation import has_foci, saturated, saturated_factors
+from fastpi._engine.separation import Factor, factorise
 from fastpi._engine.slice_sums import SliceSums, first_sum
 from fastpi._engine.solve import Solution
 from fastpi._engine.stitching import Budget
@@ -34,22 +35,44 @@ _WORK_POWER = 1.7
 # Extrapolation amplifies the errors of the runs about five times.
 _RUN_SHARE = _STEP_SHARE / 16
 # The errors of the slices add up, though the slices themselves mostly cancel.
-_SLICE_SHARE, _LEAST_SLICE_TOL = 1 / 80, 4e-12
+_SLICE_SHARE, _COUPLED_SLICE_SHARE = 1 / 80, 1 / 16
+# All the late runs together cost at least this many of the first.
+_LEAST_RUNS, _LEAST_POINTS = 7.5, 2000
+_TOO_LONG = (
+    "waves of this energy take long to arrive and settle. Raise tol or hbar, move E away from "
+    "the values of V far away, give it a positive imaginary part, bring x1 and x0 closer"
+)
 _UNSETTLED = (
     "the integral has not settled by τ = {:.3g}: E is at or near a bound state, a narrow "
     "resonance or a threshold. Move E, give it a positive imaginary part, or raise max_work"
 )
 
 
+@dataclass(frozen=True)
+class _Layout:
+    """The problem to solve, where its parts meet, its earliest end, and the longest step."""
+
+    factors: tuple[Factor, ...]
+    onset: Window
+    endings: Endings
+    step: float
+
+
 def integrate(problem: Problem, E: complex, budget: Budget) -> Limit:
     """The integral, as a solution with one output."""
-    problem, onset, endings, step = _plan(problem, E)
-    slices = replace(problem, tol=max(_SLICE_SHARE * problem.tol, _LEAST_SLICE_TOL))
-    sums = SliceSums(
-        slices, _explore(slices, onset.end), _least_scale(problem, E, endings.end), budget
-    )
-    early = early_integral(sums, E, onset, step, _EARLY_SHARE * problem.tol)
-    sums = _with_tolerance(sums, slices.tol, endings.end)
+    layout = _lay_out(problem, E)
+    onset, endings, step = layout.onset, layout.endings, layout.step
+    steps = _LEAST_RUNS * endings.end / step
+    budget.resources.require(_TOO_LONG, work=_LEAST_POINTS * steps)
+    sums = SliceSums(problem, layout.factors, (), _least_scale(problem, E, endings.end), budget)
+    tol = (
+        _COUPLED_SLICE_SHARE if len(layout.factors) < problem.dim else _SLICE_SHARE
+    ) * problem.tol
+    early_sums = sums.until(onset.end, tol)
+    sums = early_sums.until(endings.end, tol)
+    sample = Schedule.uniform(endings.end, math.ceil(endings.end / step))
+    budget.resources.require(_TOO_LONG, work=sums.points(sample) * steps / 2)
+    early = early_integral(early_sums, E, onset, step, _EARLY_SHARE * problem.tol)
     limit = _settle(LateIntegral(sums, E, onset, early.values, endings, step), problem.tol)
     late = limit.solution
     inherited = early.errors * early.scale / late.scale
@@ -57,14 +80,19 @@ def integrate(problem: Problem, E: complex, budget: Budget) -> Limit:
     return replace(limit, solution=replace(late, errors=late.errors + inherited, reason=reason))
 
 
-def _plan(problem: Problem, E: complex) -> tuple[Problem, Window, Endings, float]:
-    """The problem to solve, where its parts meet, its earliest end, and the longest step."""
-    hbar, depth = problem.hbar, float(np.clip(math.log(200 / problem.tol), 10, 30))
-    rays = Rays.cast(problem, E)
+def _lay_out(problem: Problem, E: complex) -> _Layout:
+    hbar, rays = problem.hbar, Rays.cast(problem, E)
     energy = min(rays.threshold_distance(), rays.kinetic)
-    landscape = _explore(problem, hbar / energy)
+    first_look = Schedule.uniform(hbar / energy, 64)
+    landscape = Landscape.explore(problem, first_look)
+    factors = factorise(problem, (hbar / energy, 100 * hbar / energy))
+    # Where axes are coupled the cost rises as τ³ or faster, so the first windows are a gamble.
+    coupled = len(factors) < problem.dim
+    depth = float(np.clip(math.log((5 if coupled else 200) / problem.tol), 8, 30))
     if has_foci(landscape.split):
-        return _plan(replace(problem, potential=saturated(rays, depth)), E)
+        well = saturated(rays, math.log(200 / min(max(problem.tol, EPSILON), 1e-3)))
+        factors, problem = saturated_factors(factors, well, rays), replace(problem, potential=well)
+        rays, landscape = Rays.cast(problem, E), Landscape.explore(problem, first_look)
     horizon = find_horizon(rays, landscape, energy / 4, depth)
 
     # The late part begins where the longest steps can follow the free phase m (x1 − x0)²/2ħτ.
@@ -75,12 +103,9 @@ def _plan(problem: Problem, E: complex) -> tuple[Problem, Window, Endings, float
     start = max(math.sqrt(widest * horizon.step / (8 * hbar)), 2 * horizon.step)
     onset = Window(start, start + 0.7 * depth * horizon.step, depth)
     length = 2.1 * depth * hbar / energy
-    gap = max(horizon.round_trip - length / 3, length / 4)
-    return problem, onset, Endings(max(horizon.arrival, start), length, gap, depth), horizon.step
-
-
-def _explore(problem: Problem, T: float) -> Landscape:
-    return Landscape.explore(problem, Schedule.uniform(T, 64))
+    gap = max(horizon.round_trip - length / 3, length / (7 if coupled else 4))
+    endings = Endings(max(horizon.arrival, start), length, gap, depth)
+    return _Layout(factors, onset, endings, horizon.step)
 
 
 def _least_scale(problem: Problem, E: complex, T: float) -> Real:
@@ -88,13 +113,6 @@ def _least_scale(problem: Problem, E: complex, T: float) -> Real:
     slowest = 1 / T if problem.dim == 1 else EPSILON / T
     times = 1 / np.maximum(kinetic_at_ends(problem, E) / problem.hbar, slowest)
     return times * problem.free_amplitude(times)
-
-
-def _with_tolerance(sums: SliceSums, tol: float, T: float) -> SliceSums:
-    """For runs up to T, with each slice to `tol` or to what rounding in its phases allows."""
-    noise = 20 * EPSILON * T / sums.problem.hbar * sums.landscape.survey.span[0]
-    slices = replace(sums.problem, tol=max(tol, noise, _LEAST_SLICE_TOL))
-    return replace(sums, problem=slices, landscape=_explore(slices, T))
 
 
 def _settle(late: LateIntegral, tol: float) -> Limit:
@@ -125,7 +143,7 @@ def _settle(late: LateIntegral, tol: float) -> Limit:
                 reason = _UNSETTLED.format(late.endings.end)
                 return replace(limit, solution=replace(solution, reason=reason))
         endings = late.endings.stretched(_STRETCH)
-        sums = _with_tolerance(late.sums, late.sums.problem.tol, endings.end)
+        sums = late.sums.until(endings.end, late.sums.problem.tol)
         late = replace(late, endings=endings, sums=sums)
 
 
@@ -136,7 +154,7 @@ def _sharpened(
     excess, tol = coarse.errors.max() / allowed, late.sums.problem.tol
     if excess <= 1 or not late.sums.is_smooth:
         return late, coarse
-    sharper = replace(late, sums=_with_tolerance(late.sums, tol / (2 * excess), late.endings.end))
+    sharper = replace(late, sums=late.sums.until(late.endings.end, tol / (2 * excess)))
     return (sharper, sharper.coarse()) if sharper.sums.problem.tol < tol else (late, coarse)
 
 

@@ -1,12 +1,16 @@
 """Weighted sums of G over the slices of one run, in batches that bound the memory."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
-from fastpi._engine.landscape import Landscape
+from fastpi._engine.landscape import Landscape, accuracy_for
+from fastpi._engine.lattice import Effort
+from fastpi._engine.quadratic import EPSILON
 from fastpi._engine.readout import Targets
+from fastpi._engine.separation import Factor
 from fastpi._engine.solve import Solution, Solver
 from fastpi._engine.stitching import Budget, Report
 from fastpi._engine.verify import ROUGH_WORK, spectral
@@ -20,6 +24,8 @@ for each slice the largest size of its weight in the first sum."""
 # Values of G that are held at once. More targets than fit cost another run.
 _FEW_VALUES, _MOST_VALUES = 2**21, 2**24
 _BLOCKS = 12
+# Below it, long runs refine their lattices in pursuit of rounding noise.
+_LEAST_TOL = 4e-12
 
 
 @dataclass(frozen=True)
@@ -28,14 +34,32 @@ class SliceSums:
 
     problem: Problem
     """Its tolerance is that of each slice of G."""
-    landscape: Landscape
+    factors: tuple[Factor, ...]
+    landscapes: tuple[Landscape, ...]
+    """One for each factor."""
     least_scale: Real
     """For each source."""
     budget: Budget
 
+    def until(self, T: float, tol: float) -> "SliceSums":
+        """For runs up to T, with each slice to `tol` or to what rounding in its phases allows."""
+        span = max((landscape.survey.span[0] for landscape in self.landscapes), default=0.0)
+        noise = 20 * EPSILON * T / self.problem.hbar * span
+        problem = replace(self.problem, tol=max(tol, noise, _LEAST_TOL))
+        schedule = Schedule.uniform(T, 64)
+        landscapes = tuple(Landscape.explore(f.of(problem), schedule) for f in self.factors)
+        return replace(self, problem=problem, landscapes=landscapes)
+
     @property
     def is_smooth(self) -> bool:
-        return not self.landscape.survey.rough
+        return not any(landscape.survey.rough for landscape in self.landscapes)
+
+    def points(self, schedule: Schedule) -> float:
+        """About how many points the largest lattices of all sources have."""
+        effort = Effort(accuracy_for(self.problem.tol))
+        solvers = list(self._solvers(self.problem, schedule))
+        smooth = sum(solver.points(effort) for solver in solvers if not solver.is_rough)
+        return len(self.problem.sources) * smooth
 
     def run(self, schedule: Schedule, rule: Rule, count: int, known: Complex | float) -> Solution:
         """`known` plus the rule's `count` sums, as outputs. All get the errors of the first."""
@@ -48,11 +72,10 @@ class SliceSums:
         bounds, report, reason = np.zeros((2, sources)), Report(), ""
         for j in range(0, targets, columns):
             ends = problem.targets[j : j + columns]
-            landscape = replace(self.landscape, targets=Targets(self.landscape.split, ends))
             for i in range(0, sources, rows):
                 part = replace(problem, sources=problem.sources[i : i + rows], targets=ends)
-                solver = Solver(part, landscape, schedule, self.budget)
-                G = spectral(solver, problem.tol, ROUGH_WORK / 32)
+                solvers = self._solvers(part, schedule)
+                G = reduce(_product, (spectral(s, part.tol, ROUGH_WORK / 32) for s in solvers))
                 for k, source in enumerate(part.sources):
                     sums, gains = rule(ends - source, G.values[k])
                     values[i + k, :, j : j + columns] += sums
@@ -62,6 +85,31 @@ class SliceSums:
         scale = np.maximum(np.abs(values[:, 0]).max(axis=1), self.least_scale)
         errors, rounding = np.repeat((bounds / scale)[..., None], count, axis=2)
         return Solution(values, scale[:, None], errors, rounding, report, reason)
+
+    def _solvers(self, part: Problem, schedule: Schedule) -> Iterator[Solver]:
+        for factor, landscape in zip(self.factors, self.landscapes, strict=True):
+            own = factor.of(part)
+            targets = Targets(landscape.split, own.targets)
+            yield Solver(own, replace(landscape, targets=targets), schedule, self.budget)
+
+
+def _product(one: Solution, other: Solution) -> Solution:
+    reports = one.report, other.report
+    report = Report(
+        max(report.leak for report in reports),
+        max(report.stages for report in reports),
+        one.report.shape + other.report.shape,
+        one.report.spacing + other.report.spacing,
+        sum(report.work for report in reports),
+    )
+    return Solution(
+        one.values * other.values,
+        one.scale * other.scale,
+        one.errors + other.errors,
+        one.rounding + other.rounding,
+        report,
+        max(one, other, key=lambda solution: solution.errors.max()).reason,
+    )
 
 
 def _added(errors: Real) -> Real:
