@@ -15,8 +15,8 @@ from fastpi._engine.quadratic import Split
 from fastpi._problem import Schedule
 from fastpi._types import Complex, Index, Real
 
-# A slice this close to a focus, relative to the widest spread of the rays, is at it.
-_FOCUS = 1e-10
+# A slice at which the rays have drawn together by this factor is at a focus.
+_FOCUS = 1e10
 
 
 @dataclass(frozen=True)
@@ -66,15 +66,19 @@ class AxisFrame:
         return np.append(0, np.cumsum(negative[1:] != negative[:-1]))
 
     @cached_property
+    def nearness(self) -> Real:
+        """How much wider the rays have been than they are now. It is infinite at a focus."""
+        size = np.abs(self.B)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.append(1.0, (np.maximum.accumulate(size) / size)[1:])
+
+    @cached_property
     def conditioning(self) -> Real:
-        """The relative rounding error of B_n, over the machine epsilon. It grows near a focus."""
+        """The relative rounding error of the prefactor's phase, over the machine epsilon."""
         if self.is_free:
             return np.ones_like(self.B)
-        size = np.abs(self.B)
-        nearness = np.divide(
-            np.maximum.accumulate(size), size, out=np.ones_like(size), where=size > 0
-        )
-        return (2 + np.sqrt(np.arange(size.size)) / 2) * (nearness if self.rays else 1.0)
+        walk = 2 + np.sqrt(np.arange(float(self.B.size))) / 2
+        return walk * self.nearness if self.rays else walk
 
     def centres(self, sources: Real, slices: Index | slice) -> Real:
         """c_n, of shape (slices, sources)."""
@@ -152,7 +156,7 @@ def _axis_frame(
             raise ValueError(
                 f"the steps are too long for this trap: the lattice oscillator is unstable at "
                 f"ωT/N = {worst**0.5:.3g}, which must stay below 2; use N > "
-                f"{int(gaps.size * worst**0.5 / 2)}, and far more for accuracy"
+                f"{int(gaps.size * worst**0.5 / 2 + 1e-9)}, and far more for accuracy"
             )
         A, A_rate = _leapfrog(1.0, 0.0, gaps, h / mass, zero)
         B, B_rate = _leapfrog(0.0, 1.0, gaps, h / mass, zero)
@@ -182,8 +186,7 @@ def _leapfrog(z: float, rate: float, gaps: Real, spring: Real, pull: Real) -> tu
 
 
 def _refuse_singular(axis: AxisFrame, outputs: Index) -> None:
-    spread = np.maximum.accumulate(np.abs(axis.B))[outputs]
-    at_focus = np.abs(axis.B[outputs]) <= _FOCUS * spread
+    at_focus = axis.nearness[outputs] >= _FOCUS
     if at_focus.any():
         raise focus_error(float(axis.times[outputs[at_focus][0]]))
 

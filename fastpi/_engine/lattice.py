@@ -62,6 +62,8 @@ class Grid:
     """The same for a filter in κ that drops waves which leave the window within one step."""
     previous_size: int = 0
     """How many points of the stage before cover this one's range."""
+    lossy: bool = False
+    """Whether `cutoff` drops fast waves on purpose, so that the top band need not stay empty."""
 
     @property
     def nyquist(self) -> float:

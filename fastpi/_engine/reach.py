@@ -73,12 +73,12 @@ def find_reach(
         certain &= sure_below and sure_above
         rough |= bool(cells.rough[kept].any())
         flat &= not kept.any()
-        moments = cells.force[found.durations > 0].max(axis=0) * np.abs(cells.high)
+        moments = found.durations @ cells.force / found.durations.sum() * np.abs(cells.high)
         steepness += float(moments[kept & ~cells.rough].max(initial=0.0))
         axes.append(_axis_reach(found, cells, kept, axis, (lower, upper), float(found.span[level])))
     # Slopes too gentle to show between neighbouring points can still add up across a grid.
     flat &= found.span[level] == 0
-    return Reach(tuple(axes), flat, certain, rough, found.magnitude + found.span[level] + steepness)
+    return Reach(tuple(axes), flat, certain, rough, found.magnitude + steepness)
 
 
 def _hull(axis: AxisFrame, sources: Real, targets: Real, outputs: Index) -> tuple[float, float]:
@@ -203,7 +203,8 @@ def _axis_reach(
 
     def resolving(chosen: np.ndarray) -> float:
         tail = cells.bandwidth[chosen]
-        kick = step / axis.hbar * cells.force[found.durations > 0][:, chosen].max(axis=0)
+        kick = (np.minimum(step, found.durations)[:, None] * cells.force[:, chosen]).max(axis=0)
+        kick /= axis.hbar
         return float(np.maximum(tail, 1.2 * kick + tail / 2).max(initial=0.0))
 
     impulse = found.durations @ cells.force[:, kept].max(axis=1, initial=0.0)

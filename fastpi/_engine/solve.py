@@ -27,6 +27,7 @@ MakeIntegrals = Callable[[Split, Schedule], Integrals]
 # By how much the rays may spread within a stage. Waste grows with the dimension.
 _GROWTH = {1: 1.5, 2: 1.4, 3: 1.3}
 _BATCH_POINTS = 2**16
+_NEAR_FOCUS = 20
 # Less work than this is not worth a second thread, or a table of V.
 _THREAD_WORK, _TABLE_STEPS = 2e5, 48
 
@@ -127,6 +128,8 @@ class Solver:
         problem, schedule, budget = self.problem, self.schedule, self.budget
         budget.reserved = 16.0 * math.prod(self.shape) * (1 if self.is_self_checking else 3)
         budget.resources.require("ask for fewer points or times", memory=budget.reserved)
+        if any(axis.nearness[schedule.outputs].max() > _NEAR_FOCUS for axis in self.frame):
+            budget.advice = "a time is very near a focus of the trap; move it away, or use evolve"
         sizes = [self._points(group, effort) for group in self.groups]
         for group, size in zip(self.groups, sizes, strict=True):
             # Early stages are smaller, so half of the product is a fair guess at the work.

@@ -70,12 +70,14 @@ class Budget:
     spent: float = 0.0
     reserved: float = 0.0
     """Bytes that the results take."""
+    advice: str = COARSER
+    """What would make the lattice smaller."""
 
     def require(self, points: float, dim: int, steps: float) -> None:
         """Check a lattice of that many points before it is allocated."""
         # Two buffers for each axis, the state at the start of the stage, and those of resampling.
         memory = self.reserved + 16 * (2 * dim + 4) * points
-        self.resources.require(COARSER, memory=memory, work=self.spent + points * steps)
+        self.resources.require(self.advice, memory=memory, work=self.spent + points * steps)
 
 
 @dataclass
@@ -217,7 +219,7 @@ def _take_steps(
             )
             lines = transform.space.reshape(stage.shape[0], -1, grid.size)
             turned = transforms[axis - 1].space.reshape(stage.shape[0], grid.size, -1)
-            band = max(int(grid.size * BAND / 2), 1)
+            band = 0 if grid.lossy else max(int(grid.size * BAND / 2), 1)
             sweeps.append(
                 (axis, transform, rates.tolist(), grid.gain(), band, grid.strip, lines, turned)
             )

@@ -95,7 +95,7 @@ class Survey:
     span: Real = field(default_factory=lambda: np.zeros(LEVELS))
     """The range of W's values out to each level, less its rounding."""
     magnitude: float = 0.0
-    """About the largest |V| among the end points."""
+    """About the largest |V| among the end points, averaged over time."""
     size: Real = field(default_factory=lambda: np.zeros(LEVELS))
     """A generous rounding error of V, over the machine epsilon, out to each level."""
     rough: list[Feature] = field(default_factory=list)
@@ -122,9 +122,12 @@ def survey(split: Split, points: Real, hbar: float, schedule: Schedule, accuracy
     T = float(schedule.times[-1])
     middle, half_width, fresnel = core_box(points, split.mass, hbar, T)
     grids = list(_grids(split, points, middle, half_width, fresnel))
+    times, durations = snapshots(split, middle, half_width, schedule)
+    # The snapshots share the accuracy, and a brief one can do little.
+    exposures = np.minimum(times.size * durations, T) / hbar
     shots = [
-        _Snapshot(partial(split.remainder, t=t), duration, T / hbar, partial(split.quadratic, t=t))
-        for t, duration in np.transpose(snapshots(split, middle, half_width, schedule)).tolist()
+        _Snapshot(partial(split.remainder, t=t), duration, exposure, partial(split.quadratic, t=t))
+        for t, duration, exposure in np.transpose([times, durations, exposures]).tolist()
     ]
     for n, factors in schedule.factors.items():
         shots += [_factor_snapshot(split, Q, float(schedule.times[n]), grids[0]) for Q in factors]
@@ -231,11 +234,11 @@ def _scan(found: Survey, grids: list[_Grid], shot: _Snapshot, row: int) -> list[
             if grid is grids[0]:
                 corners = np.ix_(*(axis[[axis.size // 4, -axis.size // 4]] for axis in axes))
                 largest = np.abs(values).max() + np.abs(shot.quadratic(corners)).max()
-                found.magnitude = max(found.magnitude, float(largest))
+                found.magnitude += float(largest) * shot.duration / found.durations.sum()
         noise = 4 * EPSILON * size + 0.02 * found.accuracy / shot.sensitivity
         if not max(spans) > noise:
             continue
-        span = max(spans) if shot.duration else np.inf
+        span = max(spans) if shot.duration else 0.0
         found.span[grid.level] = max(found.span[grid.level], span)
         for axis, (number, part) in itertools.product(range(len(axes)), enumerate(parts)):
             rise, moment, peak, where = _profile(part, grid, axis, noise)
@@ -328,8 +331,8 @@ def _examine(
         if feature.is_unbounded:
             place = describe_point([float(c) for c in split.to_user(list(feature.point))])
             raise ValueError(
-                f"V becomes infinite near {place}, and paths visit all of space; soften the pole, "
-                "as in 1/sqrt(x^2 + 0.01)"
+                f"{'V' if shot.duration else 'Q'} becomes infinite near {place}, and paths visit "
+                "all of space; soften the pole, as in 1/sqrt(x^2 + 0.01)"
             )
         if feature.is_rough and endless and suspect.grid.level > near:
             cells.bandwidth[suspect.cells] = cells.force[row, suspect.cells] = 0.0

@@ -1,0 +1,56 @@
+"""Jumps and kinks: a result, with a warning and an honest error where tol is out of reach."""
+
+import numpy as np
+import pytest
+from scipy.special import erf
+
+import fastpi
+from tests.helpers import lattice_truth, true_error, with_warnings
+
+X = np.linspace(-5, 5, 11) + 0.05
+
+
+def two_steps_over_a_box(x1, x0, T, low, high, height):
+    """G_2 for a square barrier, with ħ = m = 1: the one integral is Fresnel's."""
+    scale = np.sqrt(-2j / T)
+    middle = (x1 + x0) / 2
+    inside = (erf(scale * (high - middle)) - erf(scale * (low - middle))) / 2
+    ends = sum((low < x) & (x < high) for x in (x1, np.full_like(x1, x0)))
+    kicks = (1 + (np.exp(-0.5j * T * height) - 1) * inside) * np.exp(-0.25j * T * height * ends)
+    return fastpi.exact.free(x1, x0, T) * kicks
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "height"), [(-1, 1, 1.0), (0.3, 2.71, -3.0), (25, 40, 100.0), (1, 1.00001, 9.0)]
+)
+def test_square_barrier(low, high, height):
+    V = f"{height}*(abs(x - {(low + high) / 2}) < {(high - low) / 2})"
+    with pytest.warns(fastpi.AccuracyWarning, match="jump or kink"):
+        result = fastpi.propagator(V, X, -2.0, 3.0, 2)
+    assert true_error(result, two_steps_over_a_box(X, -2.0, 3.0, low, high, height)) <= result.error
+    assert result.error < 1e-2
+
+
+def test_a_modest_tolerance_is_met_without_a_warning():
+    result = fastpi.propagator(
+        lambda x: np.where(np.abs(x) < 1, 1.0, 0.0), X, -2.0, 3.0, 2, tol=1e-3
+    )
+    assert (
+        true_error(result, two_steps_over_a_box(X, -2.0, 3.0, -1, 1, 1.0)) <= result.error <= 1e-3
+    )
+
+
+@pytest.mark.parametrize("V", [lambda x, t: np.exp(-np.abs(x)), lambda x, t: np.abs(np.sin(x))])
+def test_kinks(V):
+    result, warned = with_warnings(fastpi.propagator, lambda x: V(x, 0), X, -2.0, 1.0, 6, tol=1e-4)
+    assert bool(warned) == (result.error > 1e-4)
+    assert true_error(result, lattice_truth(V, result, k_flat=700)) <= result.error < 1e-2
+
+
+def test_continuum_limit_of_a_square_barrier_warns():
+    """The reference is the limit of ever steeper smooth walls, which is first approached at 1%."""
+    with pytest.warns(fastpi.AccuracyWarning, match="jump"):
+        result = fastpi.propagator("where(abs(x) < 1, 1, 0)", X, -2.0, 1.0)
+    smooth = fastpi.propagator("(tanh(40*(x + 1)) - tanh(40*(x - 1)))/2", X, -2.0, 1.0, tol=1e-3)
+    assert true_error(result, smooth.values) <= result.error + 1e-2
+    assert result.error < 0.5
