@@ -88,7 +88,7 @@ def test_rotated_oscillators_multiply():
     ("T", "N"), [(np.pi, None), (2 * np.pi, None), (40 * np.sin(np.pi / 40), 20)]
 )
 def test_a_focus_is_refused(V, T, N):
-    with pytest.raises(ValueError, match="focal time.*distribution"):
+    with pytest.raises(ValueError, match=r"focal time.*distribution"):
         fastpi.propagator(V, X, 0.5, T, N)
 
 
@@ -98,5 +98,5 @@ def test_too_near_a_focus_says_so():
 
 
 def test_unstable_steps_are_refused():
-    with pytest.raises(ValueError, match="unstable.*N > 5"):
+    with pytest.raises(ValueError, match=r"unstable.*N > 5"):
         fastpi.propagator("x^2/2", X, 0.5, 10.0, 4)

@@ -1,0 +1,95 @@
+"""Timings that are compared within one run, because the machines are noisy."""
+
+import contextlib
+import math
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+from unittest import mock
+
+from fastpi._engine import fft, stitching
+
+from . import baseline
+
+Call = Callable[[], object]
+
+FIRST_RESULT = (
+    "import numpy, fastpi; "
+    "fastpi.propagator('1/cosh(x)^2', numpy.linspace(-50, 50, 401), -5, 10, 1024, hbar=0.25)"
+)
+# OpenMP and BLAS threads spin for a moment after their work, and would slow the next call.
+_SETTLE_SECONDS = 0.02
+
+
+def best_times(*calls: Call, seconds: float = 2.0) -> list[float]:
+    """The least time of each warm call. They take turns, so that noise reaches all alike."""
+    for call in calls:
+        call()
+    best, rounds, end = [math.inf] * len(calls), 0, time.perf_counter() + seconds
+    while rounds < 3 or time.perf_counter() < end:
+        for i, call in enumerate(calls):
+            time.sleep(_SETTLE_SECONDS)
+            start = time.perf_counter()
+            call()
+            best[i] = min(best[i], time.perf_counter() - start)
+        rounds += 1
+    return best
+
+
+def ratio(call: Call, other: Call, seconds: float = 2.0) -> float:
+    first, second = best_times(call, other, seconds=seconds)
+    return first / second
+
+
+def baseline_call(job: str) -> Call:
+    return partial(baseline.run, baseline.JOBS[job])
+
+
+def bare_transforms(call: Call) -> Call:
+    """A call that does nothing but the 2(N − 1) transforms of `call`, on one thread."""
+    with mock.patch.object(stitching, "_record", wraps=stitching._record) as record:
+        call()
+    stages = [(c.args[1].shape, c.args[1].stop - c.args[1].start) for c in record.call_args_list]
+
+    def transform() -> None:
+        for shape, steps in stages:
+            for length in shape[1:]:
+                with fft.borrowed(math.prod(shape) // length, length) as plan:
+                    plan.space[...] = 0
+                    for _ in range(steps):
+                        plan.forward()
+                        plan.backward()
+
+    return transform
+
+
+def traced_megabytes(call: Call) -> float:
+    """The peak of what a warm call allocates."""
+    call()
+    tracemalloc.start()
+    try:
+        call()
+        return tracemalloc.get_traced_memory()[1] / 2**20
+    finally:
+        tracemalloc.stop()
+
+
+def first_result_seconds(cold: bool) -> float:
+    """From starting Python to the first result, with or without compiled kernels on disk."""
+    with contextlib.ExitStack() as stack:
+        environment = dict(os.environ)
+        if cold:
+            environment["NUMBA_CACHE_DIR"] = stack.enter_context(tempfile.TemporaryDirectory())
+        start = partial(
+            subprocess.run, [sys.executable, "-c", FIRST_RESULT], env=environment, check=True
+        )
+        if not cold:
+            return best_times(start, seconds=0)[0]
+        begin = time.perf_counter()
+        start()
+        return time.perf_counter() - begin
