@@ -183,9 +183,31 @@ class TestPotentials:
         truth = free(x, 1, 0, 0.5, 300) * np.exp(-0.1j * np.sqrt(np.pi))
         assert error(result, truth) < 3e-3  # the eikonal phase is that good, and is 0.18
 
+    @pytest.mark.parametrize("force", [30, 100, 170])
+    def test_strong_force_is_not_aliased(self, force):
+        """Long steps move the packet as the force does, and change only its phase."""
+        result = evolve(f"{force}*x", Gaussian(0, 1), X - 2 * force, 2, 4)
+        assert np.abs(np.abs(result.values) - np.abs(free(X, 2, 0, 1, 0))).max() < 1e-8
+
+    def test_continuum_limit_is_not_taken_from_runs_that_miss_the_targets(self):
+        state, T = Gaussian(0, 0.5**0.5, 15), 19.0
+        x = 15 * np.sin(T) + X / 6
+        assert_meets_tol(evolve("x^2/2", state, x, T, tol=1e-3), coherent(x, T, 0, 15))
+
+    def test_state_that_leaks_down_a_cliff(self):
+        V, state = "x^2/2 - x^3/10", Gaussian(0, 0.7)
+        truth = split_steps(V + " - 3i*max(x - 15, 0)^3", state, X, 3, 600, 40, 2**12)
+        assert_meets_tol(evolve(V, state, X, 3, 600, tol=1e-6), truth)
+
+    def test_straight_edge_in_the_plane_warns(self):
+        V, points = "2*(abs(x) < 1)", np.stack([X, 0 * X], axis=-1)
+        truth = split_steps(V, Gaussian(-3, 0.5, 2), X, 1, 4, 128, 2**16) * free(0, 1, 0, 0.5, 0)
+        state = Gaussian([-3, 0], 0.5, [2, 0])
+        assert_warns_honestly("jump or kink", truth, V, state, points, 1, 4, at_most=0.3)
+
     def test_jump_warns(self):
         V, state = "2*(abs(x) < 1)", Gaussian(-3, 0.5, 2)
-        truth = split_steps(V, state, X, 1, 4, 256, 2**18)
+        truth = split_steps(V, state, X, 1, 4, 128, 2**17)
         assert_warns_honestly("jump or kink", truth, V, state, X, 1, 4, at_most=0.03)
 
     def test_thin_barrier_between_lattice_points_is_not_ignored(self):

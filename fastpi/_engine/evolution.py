@@ -24,7 +24,7 @@ from fastpi._problem import Problem, Schedule
 from fastpi._types import Real
 
 # Once convergence is plainly slow, a run with more work than this is the last.
-_PATIENCE = 5e6
+_PATIENCE = 3e6
 # The first cap lets a run cost about this much, if the packet does fill it.
 _CHEAP_WORK = 5e4
 _MOST_RUNS, _MOST_STEPS, _MOST_FORCED, _BASE_DENSITY = 14, 2**20, 2048, 8
@@ -118,7 +118,27 @@ class Evolution:
         self.terrain = Terrain(self.problem, schedule, accuracy_for(tol))
         self.targets = Targets(self.terrain.split, self.problem.targets)
         self.frequency, self.drift = self._rates()
-        self.cap = self._first_cap(schedule)
+        self.cap, self.least_accuracy = self._first_cap(schedule), LEAST_ACCURACY
+        if self.problem.dim > 1:
+            if self.start.is_rough or self.terrain.ground(self.extent.space).rough:
+                # No affordable lattice gets more than a few digits here.
+                self.cap, self.least_accuracy = self.cap / 2, 1e-6
+            self._refuse_spreading(schedule)
+
+    def _refuse_spreading(self, schedule: Schedule) -> None:
+        """Check at once the box that waves need if V is too weak to turn them round."""
+        problem, extent, T = self.problem, self.extent, float(schedule.times[-1])
+        waves = np.minimum(np.ptp(extent.waves, axis=0), self.cap) / 2
+        half = problem.hbar / np.abs(problem.mass) * waves * T
+        drift = problem.hbar / problem.mass * extent.mean_wave * T
+        ends = np.sort([extent.space.mean(axis=0), extent.space.mean(axis=0) + drift], axis=0)
+        lines = np.linspace(ends[0] - half, ends[1] + half, 24).T
+        energy = self.terrain.split.remainder(np.ix_(*lines), 0.0)
+        if problem.potential.time_dependent or np.iscomplexobj(energy):
+            return
+        if np.ptp(energy) < (problem.hbar * waves * half / T).min() / 8:
+            points = float((2 / np.pi * half * waves).prod())
+            self.budget.require(points, problem.dim, schedule.steps / 4)
 
     def _first_cap(self, schedule: Schedule) -> Real:
         """Whatever is cheap, and at least what the packet needs to get straight to the targets."""
@@ -150,7 +170,7 @@ class Evolution:
         return self.latest[1]
 
     def _allowance(self, steps: int, tol: float, fineness: float = 1.0) -> Allowance:
-        accuracy = max(accuracy_for(tol) / (2 + 2 * steps / leg_length(steps)), LEAST_ACCURACY)
+        accuracy = max(accuracy_for(tol) / (2 + 2 * steps / leg_length(steps)), self.least_accuracy)
         return Allowance(accuracy, self.cap, fineness)
 
     def _useful_divisions(self, base: Schedule) -> list[int]:
@@ -168,14 +188,19 @@ class Evolution:
         previous = None
         while len(ladder) > 6:
             self.budget.resources.require_steps(ladder[0] * base.steps)
+            before = self.findings
             probe = self._walk(timeline.subdivide(base, ladder[0]), Allowance(1e-4, self.cap))
             least = self._least_rate() * longest
             change = (probe.distance(previous) + probe.errors).max() if previous else 0.3
+            if previous and not self.findings.ends_with(before):
+                change = max(change, 1.0)
             if ladder[0] >= least and (change < 0.2 or probe.report.work > 8 * _PATIENCE):
                 break
             previous, ladder = probe, ladder[2 if change > 0.5 else 1 :]
             while len(ladder) > 5 and ladder[1] < least:
                 ladder = ladder[1:]
+            if least > self.findings.pace * longest / 6 and least > 4 * _BASE_DENSITY * longest / T:
+                self.cap = np.maximum(self.cap, self.findings.bandwidth)
             if probe.errors.max() > 0.1:  # Next to nothing is left of the packet.
                 self.cap = self.cap * _FINER**2
         return ladder
@@ -240,7 +265,7 @@ class Evolution:
         changes: list[Real] = []
         best, limit = None, ""
         for attempt in range(1, _MOST_RUNS):
-            previous, dropped = solution, self.findings.dropped
+            previous, before = solution, self.findings
             allowance = self._more_generous(allowance, float(previous.errors.max()) / tol)
             try:
                 solution = self._walk(schedule, allowance, attempt)
@@ -251,22 +276,26 @@ class Evolution:
                 break
             changes.append(solution.distance(previous))
             rough, unseen = self._is_rough, self._hidden(solution)
-            unseen += self._untested(schedule, allowance, dropped)
+            unseen += self._untested(schedule, allowance, before.dropped)
+            if previous.errors.max() > 0.1 or not self.findings.ends_with(before):
+                unseen += 2.0
             # Where a jump falls between lattice points is chance, so one change is not enough.
             recent = [c / 2**age for age, c in enumerate(changes[: -4 if rough else -2 : -1])]
-            errors = solution.errors + (3 if rough else 2) * np.max(recent, axis=0) + unseen
+            errors = (
+                solution.errors + (2 + rough * self.problem.dim) * np.max(recent, axis=0) + unseen
+            )
             best = replace(solution, errors=errors, reason=ROUNDING)
             if rough and len(changes) < 2:
                 continue
             at_floor = allowance.accuracy == LEAST_ACCURACY and (errors < 3 * solution.errors).all()
-            if _is_settled(best, tol) or at_floor:
+            if self._kept_packet and (_is_settled(best, tol) or at_floor):
                 return best
             sizes = [float(change.max()) for change in changes[-3:]]
-            stalled = len(sizes) == 3 and sizes[0] / 30 < sizes[2] < 1e-4
+            stalled = len(sizes) == 3 and max(sizes[0] / 30, tol / 8) < sizes[2] < 1e-4
             if not rough:
-                steep = self.findings.capped and errors.max() < 0.1
+                steep = self.findings.capped and (errors.max() < 0.1 or sizes[-1] < tol)
                 patience = _PATIENCE * (
-                    1 if stalled else 40 * self.problem.dim**2 if steep else math.inf
+                    4 if stalled else 60 * self.problem.dim**2 if steep else math.inf
                 )
             if solution.report.work > patience:
                 break
@@ -279,12 +308,21 @@ class Evolution:
     def _is_rough(self) -> bool:
         return bool(self.findings.rough) or self.start.is_rough
 
+    @property
+    def _kept_packet(self) -> bool:
+        """If the cap dropped all of it, what is left is noise, and only a higher cap can help."""
+        return self.findings.dropped < 1 - 1e-9
+
     def _more_generous(self, allowance: Allowance, excess: float) -> Allowance:
         # Im V can favour what a run neglects, so a witness must neglect far less.
         least = 30.0 if self.findings.is_complex else 2.0
+        power = 2 / self.problem.dim if self._is_rough else 1 + self.findings.capped
         return Allowance(
-            max(allowance.accuracy / float(np.clip(2 * excess, least, 1e4)), LEAST_ACCURACY),
-            allowance.cap * (_FINER**2 if self.findings.capped else _FINER),
+            max(
+                allowance.accuracy / float(np.clip(2 * excess * self._kept_packet, least, 1e4)),
+                LEAST_ACCURACY,
+            ),
+            allowance.cap * _FINER**power,
             allowance.fineness * _FINER ** (1 / self.problem.dim),
         )
 
@@ -301,10 +339,11 @@ class Evolution:
         # If the higher cap saved a fair part of what was dropped, the change shows what that does.
         sampled = dropped_before - dropped > 0.15 * min(dropped_before, 1 - dropped) > 0
         # No path comes back from a step that is longer than the problem is wide.
-        width = np.ptp(np.concatenate([problem.sources, self.targets.ends.T]), axis=0)
+        corners = np.concatenate([problem.sources, self.targets.ends.T])
+        box, width = np.array([corners.min(axis=0), corners.max(axis=0)]), np.ptp(corners, axis=0)
         speed = problem.hbar * allowance.cap / 2 / np.abs(problem.mass)
         gone = (speed * np.diff(schedule.times).min() > width).all()
-        if dropped < _UNCOUNTED or sampled or gone:
+        if dropped < _UNCOUNTED or sampled or gone or self.terrain.has_cliff(box, allowance.cap):
             return 0.0
         return 2 * math.sqrt(dropped / max(1 - dropped, _UNCOUNTED))
 

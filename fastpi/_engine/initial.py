@@ -17,7 +17,7 @@ from fastpi._types import Complex, Real
 from fastpi.potentials import Potential
 
 # By dimension: the most points on which to resolve a function, and the first for a rough one.
-_MOST_POINTS = {1: 2**21, 2: 2**21, 3: 2**23}
+_MOST_POINTS = {1: 2**21, 2: 2**21, 3: 2**22}
 _ROUGH_POINTS = {1: 2**17, 2: 2**18, 3: 2**19}
 _SKEW = 0.3183
 _SPLINE_DEGREE = 7

@@ -39,6 +39,7 @@ _ROUGH_FINENESS = {1: 12.0, 2: 1.3, 3: 1.01}
 # In lattice-point updates: the overhead of a step, and of each sample of the initial state.
 _STEP_WORK, _SAMPLE_WORK = 500, 16
 _BULK, _MOST_GAIN = 1e-3, 3.0
+_AMPLIFIED = "Im V > 0 amplifies ψ beyond control; lower Im V or T, or raise N"
 _SIDES = np.array([[-1.0], [1.0]])
 
 
@@ -67,6 +68,12 @@ class Findings:
     rough: list[Feature] = field(default_factory=list)
     pace: float = 0.0
     """The fastest rate at which the packet swept over features of V, in radians per unit time."""
+    bulk: Real = field(default_factory=lambda: np.empty((2, 0)))
+    """The place and the spread of the packet at the end."""
+
+    def ends_with(self, other: "Findings") -> bool:
+        """Two wrong runs can agree that ψ is zero at the targets, but not on where it is."""
+        return bool((np.abs(self.bulk[0] - other.bulk[0]) <= self.bulk[1] + other.bulk[1]).all())
 
 
 @dataclass(frozen=True)
@@ -79,6 +86,8 @@ class _Feel:
     """The mean of |V| + |x ∂V|, which sets the rounding of a kick."""
     gain: float
     """The largest rate at which Im V makes any part of it grow."""
+    favours_rim: bool
+    """Whether its far tails grow faster than its bulk."""
 
 
 class _CappedPlanner(BoxPlanner):
@@ -258,7 +267,7 @@ class Walk:
             faults[:, outputs > start] *= fading[outputs > start]
             faults += np.outer([neglect, rounding], norm * (outputs > start))
             faults[:, outputs > start] *= max(packet.norm / norm, 1.0)
-        tiny = np.finfo(float).tiny
+        self.findings.bulk, tiny = packet.bulk(), np.finfo(float).tiny
         neglected, rounded = faults / np.maximum(self.norms, faults.sum(axis=0) / 1e6 + tiny)
         scale = np.maximum(self.peaks, tiny)
         return Solution(
@@ -272,7 +281,7 @@ class Walk:
         stop = start + length if start + 1.5 * length <= steps else steps
         exponents = gain * (times[start + 1 : stop + 1] - times[start])
         if exponents[0] > 4 * _MOST_GAIN or abs(packet.amplitude) > 1e250:
-            raise ValueError("Im V > 0 amplifies ψ beyond control; lower Im V or T, or raise N")
+            raise ValueError(_AMPLIFIED)
         return start + max(int((np.abs(exponents) <= _MOST_GAIN).sum()), 1)
 
     def finish(self, leg: _Leg, slices: Index, u: Complex) -> None:
@@ -287,7 +296,7 @@ class Walk:
             turn = np.exp(1j * (angles - half_steps * self.targets.remainder(times[slices])))
             psi = np.where(u[:, 0] == 0, 0.0, leg.amplitude * u[:, 0] * turn)
         if not np.isfinite(psi).all():
-            raise ValueError("ψ overflows because Im V > 0 amplifies it; lower Im V or T")
+            raise ValueError(_AMPLIFIED)
         columns = np.searchsorted(self.schedule.outputs, slices)
         self.values[columns] = psi
 
@@ -300,7 +309,9 @@ class Walk:
         step = float(np.diff(times[start:]).max())
         noise = EPSILON * (energy * step / problem.hbar + 4) * math.sqrt(stop - start)
         noise *= math.exp(max(feel.gain, 0.0) * (times[-1] - times[start]))
-        accuracy = min(max(self.allowance.accuracy, noise * max(packet.u.shape) ** 0.5), 1e-2)
+        # Noise that a leg takes for part of the packet would go on to outgrow it.
+        floor = noise * max(packet.u.shape) ** 0.5 * (100 if feel.favours_rim else 1)
+        accuracy = min(max(self.allowance.accuracy, floor), 1e-2)
         extent = packet.extent(accuracy / 4)
         carrier = self._carrier(extent)
         velocity = problem.hbar * carrier / problem.mass
@@ -308,7 +319,9 @@ class Walk:
         leg = _Leg(start, stop, centre, carrier, velocity, packet.amplitude, accuracy, elapsed)
 
         own = np.abs(extent.waves - carrier).max(axis=0) / (1 - BAND)
-        wanted = np.maximum(1.05 * own, own / 2 + slope * step / problem.hbar)
+        # One kick must not carry the packet over the top band, where the run's check would see it.
+        kick = slope * step / problem.hbar
+        wanted = np.max([1.05 * own, own / 2 + kick, (kick - own) / (2 * BAND)], axis=0)
         half_range = (
             0.53 * self.allowance.fineness**0.1 * np.ptp(extent.space, axis=0) + packet.spacing
         )
@@ -355,6 +368,7 @@ class Walk:
         if self.problem.potential.time_dependent:
             gain = max(gain, 0.0)
         self.findings.is_complex |= np.iscomplexobj(values)
+        favours_rim = gain > 1.01 * max(values.imag[size > _BULK].max() / self.problem.hbar, 0.0)
         values = values.real
         slopes, energy = [], np.abs(values)
         for axis, line in enumerate(lines):
@@ -366,7 +380,7 @@ class Walk:
             energy = energy + slope * np.abs(line).max()
         # Far up a wall the phase is all rounding, but what lies there is dropped as too fast.
         mean = float((energy * size**2)[size > _BULK].sum() / weight(packet.u))
-        return _Feel(np.array(slopes), mean, gain)
+        return _Feel(np.array(slopes), mean, gain, bool(favours_rim))
 
     def _resolution(self, wanted: Real, ground: Ground) -> Real:
         cap = self.allowance.cap
@@ -406,6 +420,8 @@ class Walk:
         )
         report = stitch(run, self.budget)
         assert reader.end is not None
+        if not math.isfinite(weight(reader.end[1])):
+            raise ValueError(_AMPLIFIED)
         return (*reader.end, report, 1 - math.prod(1 - loss for loss in kicks.losses.values()))
 
     def _record(

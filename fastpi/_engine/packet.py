@@ -55,6 +55,15 @@ class Packet:
             return Packet(np.zeros_like(self.u), self.spacing, self.centre, self.carrier, 0.0)
         return Packet(self.u / peak, self.spacing, self.centre, self.carrier, self.amplitude * peak)
 
+    def bulk(self) -> Real:
+        """The mean and the spread of position on each axis, weighted by |ψ|⁴ to leave out tails."""
+        weights, found = np.abs(self.normalised().u) ** 4 + np.finfo(float).tiny, []
+        for axis, v in enumerate(self.offsets()):
+            share = np.moveaxis(weights, axis, 0).reshape(v.size, -1).sum(axis=1) / weights.sum()
+            mean = (share * v).sum()
+            found.append([self.centre[axis] + mean, math.sqrt((share * (v - mean) ** 2).sum())])
+        return np.transpose(found)
+
     def spectrum(self, axis: int) -> Real:
         """The largest amplitude of each mode along `axis`, from the lowest wavenumber up."""
         return np.asarray(np.abs(_modes(self.u, axis)).max(axis=0) / self.u.shape[axis])

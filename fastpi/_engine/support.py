@@ -79,7 +79,8 @@ class _Search:
     def has_long_tail(self, level: float) -> bool:
         """Whether f falls as a power, so that a lattice down to `level` would be mostly tail."""
         outer, inner, bulk = (np.ptp(self.hull(at), axis=0) for at in (level, 100 * level, 0.1))
-        return bool(((outer > 1.5 * inner) & (outer > _LONGEST_TAIL[outer.size] * bulk)).any())
+        gradual = (outer > 1.5 * inner) | (outer > 1e5 * bulk)
+        return bool((gradual & (outer > _LONGEST_TAIL[outer.size] * bulk)).any())
 
     def hull(self, level: float) -> Real:
         """A box round every sample above `level` times the peak."""

@@ -1,5 +1,6 @@
 """The potential as a wave packet meets it: surveyed box by box, since it may grow without bound."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -79,16 +80,29 @@ class Terrain:
     def ground(self, box: Real) -> Ground:
         """`box` holds the lower and the upper corner."""
         found = self._survey(box)
-        bandwidth = []
+        bandwidth, is_rough = [], False
         for cells, (low, high) in zip(found.cells, box.T, strict=True):
             kept = (cells.high > low) & (cells.low < high) & (cells.level == 0)
+            is_rough |= bool(cells.rough[kept].any())
             # The cells beside a jump see it through their stencils, and are no guide to the rest.
             margin = 3 * (cells.high - cells.low)
             for start, stop in zip(cells.low[cells.rough], cells.high[cells.rough], strict=True):
                 kept &= (cells.high < start - margin) | (cells.low > stop + margin)
             bandwidth.append(cells.bandwidth[kept].max(initial=0.0))
-        rough = [f for f in found.rough if (np.abs(f.point - box.mean(axis=0)) <= _half(box)).all()]
-        return Ground(np.array(bandwidth), rough)
+        # An edge is found at one of its points, which may be outside the box in other coordinates.
+        near = [f for f in found.rough if (np.abs(f.point - box.mean(axis=0)) <= _half(box)).any()]
+        return Ground(np.array(bandwidth), near if is_rough else [])
+
+    def has_cliff(self, box: Real, waves: Real) -> bool:
+        """Whether V falls away for good on some side of `box`, enough to give these wavenumbers."""
+        distances = np.geomspace(1, 1e4, 1024)[:, None] * _half(box)
+        for axis, side in itertools.product(range(waves.size), (-1, 1)):
+            ray = list((box.mean(axis=0) + side * np.eye(waves.size)[axis] * distances).T)
+            heights = [distant_values(self.split.potential, ray, t).real for t in (0.0, self.T)]
+            drops = np.nan_to_num(np.array([h[0] - h for h in heights])) * self.split.mass[axis]
+            if drops.min() >= 0 and drops.max(axis=1).min() > (self.hbar * waves[axis]) ** 2:
+                return True
+        return False
 
     def _survey(self, box: Real) -> Survey:
         for known, found in self.surveys:
