@@ -11,7 +11,7 @@ import numpy as np
 
 from fastpi._engine import proper_time, timeline
 from fastpi._engine.extrapolation import extrapolate
-from fastpi._engine.slice_sums import SliceSums, first_sum, spread
+from fastpi._engine.slice_sums import SliceSums, first_sum
 from fastpi._engine.solve import Solution
 from fastpi._errors import LimitError
 from fastpi._problem import Schedule
@@ -48,9 +48,9 @@ def early_integral(
                 raise
             reason = f"{reason}, and {error}"
             break
-        doubt, floor = spread(solution), solution.errors[:, :1]
+        doubt = np.abs(np.diff(solution.values, axis=1)).max(axis=2) / solution.scale
         best = first_sum(solution, doubt)
-        if (doubt <= np.maximum(tol / 2, 2 * floor)).all():
+        if (doubt <= np.maximum(tol / 2, 2 * solution.errors[:, :1])).all():
             return best
         nodes = 2 * math.ceil(nodes / 2 * np.clip((4 * doubt.max() / tol) ** (1 / 7), 1.4, 3))
     assert best is not None

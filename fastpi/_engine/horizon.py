@@ -20,11 +20,14 @@ from fastpi._types import Real, Values
 # In units of the problem's size. They are skewed to miss removable singularities.
 _RADII = np.sinh(np.linspace(0.0013, 12.0, 4096))
 _INFINITY = 1.3e9 * 1.7 ** np.arange(8.0)
+_EIGHTH = int(np.searchsorted(_RADII, _RADII[-1] / 8))
 # Structure that goes on beyond this radius is a medium, in which echoes never pause.
 _ENDLESS = _RADII[-1] / 16
 # It would be 4π if the survey's bandwidth were not an upper bound.
 _STEPS_PER_RATE = 40.0
 _STENCIL_CELLS = 5
+# No step resolves a jump, and runs are costly there, so the first is already a fine one.
+_ROUGH_STEPS = 12
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,12 @@ class Rays:
         ends = float(kinetic_at_ends(self.problem, self.E).max())
         return max(ends, (self.problem.hbar / self.size) ** 2 / 2)
 
+    @property
+    def rises_for_ever(self) -> bool:
+        """Whether V has a wall of unlimited height on some ray."""
+        nearer, farther = (self.sign * (self.values[:, i] - self.E).real for i in (_EIGHTH, -1))
+        return bool(((farther > 2 * nearer) & (nearer > self.kinetic)).any())
+
     def decay(self, E: complex, counted: np.ndarray) -> Real:
         """The logarithm of the factor by which a wave has died away, over the counted samples."""
         kinetic = np.nan_to_num(self.sign * (E - self.values) + 0j)
@@ -121,7 +130,12 @@ def find_horizon(rays: Rays, landscape: Landscape, energy: float, depth: float) 
     crossing, cavity = (2 * float((delay * part).sum(axis=1).max()) for part in (visited, echoing))
     longest = depth * rays.problem.hbar / rays.E.imag if rays.E.imag else math.inf
     kinetic = float(np.abs(excess[visited & allowed]).max(initial=0.0))
-    step = min(rays.problem.hbar / max(kinetic, rays.kinetic), _resolving_step(landscape, rays))
+    step = rays.problem.hbar / max(kinetic, rays.kinetic)
+    step = (
+        step / _ROUGH_STEPS
+        if landscape.survey.rough
+        else min(step, _resolving_step(landscape, rays))
+    )
     return Horizon(min(crossing, longest), min(2 * cavity, longest), step)
 
 
@@ -131,13 +145,11 @@ def kinetic_at_ends(problem: Problem, E: complex) -> Real:
         np.abs(E - finite_values(problem.potential, list(points.T), 0.0))
         for points in (problem.sources, problem.targets)
     )
-    return np.maximum(start, end.max())
+    return np.asarray(np.maximum(start, end.max()))
 
 
 def _resolving_step(landscape: Landscape, rays: Rays) -> float:
     """Steps of h lend waves an energy of 2πħ/h. With longer ones, V scatters them into it."""
-    if landscape.survey.rough:
-        return math.inf
     rate = max(
         rays.problem.hbar * cells.bandwidth[cells.level == 0].max() ** 2 / abs(mass)
         for cells, mass in zip(landscape.survey.cells, landscape.split.mass, strict=True)

@@ -11,7 +11,7 @@ import numpy as np
 from fastpi._engine import timeline
 from fastpi._engine.early import Window
 from fastpi._engine.extrapolation import Limit, extrapolate
-from fastpi._engine.slice_sums import SliceSums, spread
+from fastpi._engine.slice_sums import SliceSums
 from fastpi._engine.solve import Solution
 from fastpi._problem import Schedule
 from fastpi._types import Complex, Real
@@ -20,7 +20,7 @@ from fastpi._types import Complex, Real
 _LEADS = (0.0, 0.23, 0.62, 1.0)
 # The error of the last window is taken to be this many times its distance from the others.
 _CAUTION = 3.0
-_SLOW_TURN = 0.5
+_SLOW_TURN = 1.5
 _FIRST_PARTS, _MOST_RUNS = 4, 14
 
 
@@ -63,7 +63,11 @@ class LateIntegral:
 
     @property
     def _ladder(self) -> list[int]:
-        base = math.ceil(self.endings.end / self.step / _FIRST_PARTS)
+        # On a slope, a path that takes the time τ climbs to an energy of (force · τ)²/8m.
+        T, splits = self.endings.end, [landscape.split for landscape in self.sums.landscapes]
+        climb = sum((s.slope**2 / np.abs(8 * s.mass))[s.stiffness == 0].sum() for s in splits)
+        rate = 1 / self.step + climb * T**2 / (4 * self.sums.problem.hbar)
+        base = math.ceil(T * rate / _FIRST_PARTS)
         return [base * parts for parts in timeline.divisions(_FIRST_PARTS)[:_MOST_RUNS]]
 
     def coarse(self) -> Solution:
@@ -93,18 +97,22 @@ class LateIntegral:
 
 def drift(solution: Solution) -> Real:
     """For each source, the error that ending the integral may cause."""
-    return _CAUTION * spread(solution)
+    changes, turns = _changes(solution)
+    # A wave that hardly turns from one window to the next has far more to add than they show.
+    return np.asarray((changes * np.maximum(_CAUTION, 1 / turns)).max(axis=1, keepdims=True))
 
 
 def shortfall(solution: Solution, endings: Endings) -> float:
     """By what factor the windows are too short, if one very slow wave is what they disagree on."""
-    slopes = np.diff(solution.values, axis=1) / np.diff(_LEADS)[:, None] / solution.scale[..., None]
-    source, target = np.unravel_index(np.abs(slopes[:, 0]).argmax(), slopes[:, 0].shape)
-    largest = slopes[source, :, target]
-    if not largest.all():
-        return 1.0
-    turn = float(np.abs(largest[1:] / largest[:-1] - 1).max())
-    if turn > _SLOW_TURN:
-        return 1.0
-    rate = max(turn, 1e-6) / (endings.gap * (_LEADS[2] - _LEADS[0]) / 2)
-    return 2 * endings.depth / (rate * endings.length)
+    changes, turns = _changes(solution)
+    turn = float(turns.flat[changes.argmax()])
+    return 2 * endings.depth * endings.gap / (turn * endings.length) if turn < _SLOW_TURN else 1.0
+
+
+def _changes(solution: Solution) -> tuple[Real, Real]:
+    """For each pair, how far the windows disagree, and by what angle the integrand turns in `gap`."""
+    values = solution.values / solution.scale[..., None]
+    slopes = np.diff(values, axis=1) / np.diff(_LEADS)[:, None]
+    bends, sizes = np.abs(np.diff(slopes, axis=1)).max(axis=1), np.abs(slopes).min(axis=1)
+    turns = np.divide(3 * bends, sizes, out=np.full_like(sizes, np.inf), where=sizes > 1e-15)
+    return np.abs(values - values[:, :1]).max(axis=1), np.maximum(turns, 1e-9)

@@ -44,7 +44,8 @@ def smooth_step(x: Real, depth: float) -> Real:
 
 @lru_cache(maxsize=16)
 def _step_series(depth: float) -> Real:
-    slope = chebyshev.chebinterpolate(lambda z: np.i0(depth * np.sqrt(1 - z**2)), 64)
+    z = chebyshev.chebpts1(65)
+    slope = chebyshev.chebfit(z, np.i0(depth * np.sqrt(1 - z**2)), z.size - 1)
     series = chebyshev.chebint(slope, lbnd=-1)
     return np.asarray(series / series.sum())
 

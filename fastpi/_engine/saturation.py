@@ -49,8 +49,10 @@ class Saturated(Potential):
         return {"inner": self.inner, "level": self.level, "shoulder": self.shoulder}
 
 
-def has_foci(split: Split) -> bool:
-    return bool((split.stiffness * split.mass > 0).any())
+def is_trap(split: Split, rays: Rays) -> bool:
+    """Whether V has foci, or an endless wall that is more than a uniform slope."""
+    has_foci = bool((split.stiffness * split.mass > 0).any())
+    return has_foci or (split.is_trivial and rays.rises_for_ever)
 
 
 def saturated(rays: Rays, depth: float) -> Saturated:

@@ -11,7 +11,7 @@ from fastpi._engine.horizon import Rays, find_horizon, kinetic_at_ends
 from fastpi._engine.landscape import Landscape
 from fastpi._engine.late import Endings, LateIntegral, drift, shortfall
 from fastpi._engine.quadratic import EPSILON
-from fastpi._engine.saturation import has_foci, saturated, saturated_factors
+from fastpi._engine.saturation import is_trap, saturated, saturated_factors
 from fastpi._engine.separation import Factor, factorise
 from fastpi._engine.slice_sums import SliceSums, first_sum
 from fastpi._engine.solve import Solution
@@ -88,8 +88,8 @@ def _lay_out(problem: Problem, E: complex) -> _Layout:
     factors = factorise(problem, (hbar / energy, 100 * hbar / energy))
     # Where axes are coupled the cost rises as τ³ or faster, so the first windows are a gamble.
     coupled = len(factors) < problem.dim
-    depth = float(np.clip(math.log((5 if coupled else 200) / problem.tol), 8, 30))
-    if has_foci(landscape.split):
+    depth = float(np.clip(math.log((10 if coupled else 200) / problem.tol), 9, 30))
+    if is_trap(landscape.split, rays):
         well = saturated(rays, math.log(200 / min(max(problem.tol, EPSILON), 1e-3)))
         factors, problem = saturated_factors(factors, well, rays), replace(problem, potential=well)
         rays, landscape = Rays.cast(problem, E), Landscape.explore(problem, first_look)

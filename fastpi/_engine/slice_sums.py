@@ -118,12 +118,6 @@ def _added(errors: Real) -> Real:
     return np.asarray(np.hypot.reduce([block.sum(axis=1) for block in blocks]))
 
 
-def spread(solution: Solution) -> Real:
-    """For each source, how far the other sums lie from the first."""
-    changes = np.abs(solution.values - solution.values[:, :1]).max(axis=(1, 2))
-    return np.asarray(changes[:, None] / solution.scale)
-
-
 def first_sum(solution: Solution, further_errors: Real) -> Solution:
     return replace(
         solution,
