@@ -3,7 +3,9 @@ import pytest
 
 import fastpi
 from fastpi._engine import quadrature
-from fastpi._engine.singularities import nearest_pole
+from fastpi._engine.landscape import Landscape
+from fastpi._engine.singularities import clearance, nearest_pole
+from fastpi._problem import Problem, Schedule
 from tests.reference import CASES, expected, oracle, slice_error
 
 ON_RAYS = [
@@ -118,6 +120,20 @@ def test_a_trap_past_its_focus_is_refused(method):
 )
 def test_poles_are_found_from_real_samples(V, height):
     assert 0.1 * nearest_pole(V(0.1 * np.arange(-24, 25))) == pytest.approx(height, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("V", "height"),
+    [
+        (fastpi.potentials.Function(lambda x: np.exp(-(x**2)), singularities=[2 + 0.7j]), 0.7),
+        (lambda x: 3 / (4 + x**2) + 0.1 / (0.09 + (x - 4) ** 2), 0.3),
+        (lambda x, t: 1 / ((1 - t / 4) ** 2 + (x - t) ** 2), 0.5),
+    ],
+)
+def test_the_nearest_singularity_is_stated_or_found(V, height):
+    schedule = Schedule.uniform(2.0, 16)
+    found = Landscape.explore(Problem.checked(V, X1, -1, 1, 1, 1e-8, None), schedule)
+    assert clearance(found.split, found.survey, schedule.times) == pytest.approx(height, rel=0.1)
 
 
 def test_noise_makes_no_poles():

@@ -171,6 +171,9 @@ class PhaseTable:
         If `nested`, the region's own points are points of every table.
         """
         n, box, before = start, None, None
+        if nested:
+            # This lattice may be finer than the last, and a whole factor is a costly margin.
+            self.refinement = 1.0
         while n < stop:
             if box is None:
                 cell = region.spacing / self.refinement * [axis.scale[n] for axis in self.frame]

@@ -18,6 +18,7 @@ from fastpi.kernels._sums import subtract_asymptotic
 
 # What the window may be where J is no longer computed, relative to the accuracy.
 _SHUT = 1e-2
+_SHORT_STEPS = 256
 
 
 @dataclass(frozen=True)
@@ -54,8 +55,9 @@ class Sources:
 
     def begin(self, stage: Stage) -> Sequence[int]:
         if self.table is None:
-            # The steps' errors oscillate, so they add up about as a random walk does.
-            tol = self.accuracy / self.sums.schedule.steps**0.5
+            # The steps' errors oscillate, so they add up about as a random walk does. Those of
+            # very short steps also shrink with σ.
+            tol = self.accuracy / min(self.sums.schedule.steps, _SHORT_STEPS) ** 0.5
             self.table = PhaseTable(
                 self.sums, stage.frame, stage.sources, self.rule, tol, self.refines
             )
