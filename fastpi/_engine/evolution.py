@@ -148,7 +148,7 @@ class Evolution:
         flight = np.minimum(self.wanted, 1 / max(self.frequency, 1 / schedule.times[-1]))
         width, travel = np.ptp(extent.space, axis=0), 2 * mobility * flight[-1]
         # Waves up to k spread over width + travel · k, and take k/π points per unit length.
-        points = (_CHEAP_WORK / min(schedule.steps, 256)) ** (1 / problem.dim)
+        points = (_CHEAP_WORK / float(np.clip(schedule.steps, 24, 256))) ** (1 / problem.dim)
         cheap = 2 * np.pi * points / (width + np.sqrt(width**2 + 4 * np.pi * travel * points))
         spread = mobility * flight[0]
         arrival = extent.space + problem.hbar / problem.mass * extent.mean_wave * flight[0]

@@ -68,7 +68,7 @@ class _Search:
             axes, size = self.sample(point, 1.5 * spacing, _ZOOM_POINTS)
             index = tuple(int(i) for i in np.unravel_index(size.argmax(), size.shape))
             point = np.array([axis[i] for axis, i in zip(axes, index, strict=True)])
-            lines = [size[(*index[:i], slice(None), *index[i + 1 :])] for i in range(size.ndim)]
+            lines = [np.moveaxis(size, i, -1)[index[:i] + index[i + 1 :]] for i in range(size.ndim)]
             sharp = np.array([np.sort(line)[-3] < line.max() / 2 for line in lines])
             sharp &= spacing > 1e3 * EPSILON * np.abs(point)
             if not sharp.any():
