@@ -31,6 +31,7 @@ def _taps(width: int) -> Real:
     return np.array(np.linalg.solve(np.vander(nodes), weights).T, float, order="C")
 
 
+@lru_cache(maxsize=16)
 def _gain(width: int, size: int, fine: int) -> Real:
     """Undoes, mode by mode, the smoothing that the taps apply."""
     root = np.sqrt((_SHAPE * width) ** 2 - (np.pi * width / fine * np.arange(size // 2 + 1)) ** 2)

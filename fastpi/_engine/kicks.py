@@ -1,6 +1,6 @@
 """Multiplying the state by exp(−i a V / ħ), and by any inserted factors."""
 
-import threading
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -8,47 +8,33 @@ import numpy as np
 from fastpi._engine.lattice import Stage
 from fastpi._engine.quadratic import Split
 from fastpi._engine.sampling import finite_values
-from fastpi._engine.table import Table, tabulate
+from fastpi._engine.table import Tables
 from fastpi._problem import Schedule
 from fastpi._types import Complex, Real
 from fastpi.kernels._stepping import kick_from_table, rotate_phases
 
 Kick = Callable[[int], None]
+Positions = list[tuple[Real, Real]]
 
 # Points that are evaluated at once, so that NumPy's temporaries stay in the cache.
 _SLAB = 2**15
-
-
-class Tables:
-    """The table of W that the batches and runs of one problem share. It grows on demand."""
-
-    def __init__(self, split: Split, accuracy: float) -> None:
-        self.split, self.accuracy = split, accuracy
-        self.table: Table | None = None
-        self.possible = True
-        self.lock = threading.Lock()
-
-    def prepare(self, low: float, high: float, bandwidth: float) -> None:
-        with self.lock:
-            table = self.table
-            if self.possible and (table is None or low < table.low or high > table.high):
-                if table is not None:
-                    low, high = min(low, table.low), max(high, table.high)
-                width = table.width if table else min(3 / bandwidth, high - low)
-                self.table = tabulate(self.split, low, high, width, self.accuracy)
-                self.possible = self.table is not None
-
-    def covering(self, low: float, high: float) -> Table | None:
-        table = self.table
-        return table if table and table.low <= low and high <= table.high else None
+# Lattice points that are added round the box in which W varies.
+_RIM = 3
 
 
 class Kicks:
     """Makes the kick of each stage: from a table if one covers it, else from V itself."""
 
     def __init__(
-        self, split: Split, schedule: Schedule, hbar: float, tables: Tables | None = None
+        self,
+        split: Split,
+        schedule: Schedule,
+        hbar: float,
+        tables: Tables | None = None,
+        negligible: float = 0.0,
     ) -> None:
+        """A steady W that the lattices resolve may be taken as constant to within `negligible`."""
+        self.negligible = negligible
         self.split, self.schedule, self.tables = split, schedule, tables
         self.factors = -schedule.weights / hbar
 
@@ -57,12 +43,15 @@ class Kicks:
         steps = slice(stage.start, stage.stop)
         positions = [stage.positions(axis, steps) for axis in range(len(stage.grids))]
         table = None
-        if self.tables and stage.frame[0].rays and not self.schedule.factors:
+        plain = all(axis.rays for axis in stage.frame) and not self.schedule.factors
+        if self.tables and plain:
             first, spacing = positions[0]
             last = first + spacing[:, None] * stage.grids[0].size
             table = self.tables.covering(float(first.min()), float(last.max()))
         if table is None:
-            return self._direct(stage, state, positions)
+            worth = plain and self.negligible and (stage.stop - stage.start) * state.size > _SLAB
+            local = worth and stage.stop - stage.start > 2 and self._local(stage, state, positions)
+            return local or self._direct(stage, state, positions)
         starts = list((first - table.first) / table.width)
         strides, factors = (spacing / table.width).tolist(), self.factors[steps].tolist()
         coefficients, ends, start = table.coefficients, table.ends, stage.start
@@ -73,26 +62,58 @@ class Kicks:
 
         return kick
 
-    def _direct(self, stage: Stage, state: Complex, positions: list[tuple[Real, Real]]) -> Kick:
-        dim = len(stage.grids)
-        shapes = [[-1 if other == axis else 1 for other in range(dim)] for axis in range(dim)]
-        counts = [
-            np.arange(grid.size, dtype=float).reshape(shape)
-            for grid, shape in zip(stage.grids, shapes, strict=True)
+    def _local(self, stage: Stage, state: Complex, positions: Positions) -> Kick | None:
+        """A kick that evaluates W only in the box where it varies, if that is a small one."""
+        ranges = [
+            (first.min(), (first + spacing[:, None] * grid.size).max(), spacing.max())
+            for (first, spacing), grid in zip(positions, stage.grids, strict=True)
         ]
+        probes = [np.arange(*limits) for limits in ranges]
+        if math.prod(probe.size for probe in probes) > 3 * state.size:
+            return None
+        values = self.split.remainder(np.ix_(*probes), 0.0)
+        if np.iscomplexobj(values):
+            return None
+        level = float(values.flat[0]) if abs(values.flat[0]) > self.negligible else 0.0
+        varying = np.abs(values - level) > self.negligible
+        boxes = []
+        for axis, (probe, (first, spacing)) in enumerate(zip(probes, positions, strict=True)):
+            others = tuple(other for other in range(len(probes)) if other != axis)
+            inside = probe[varying.any(axis=others)]
+            if not inside.size:
+                return None
+            ends = (inside[[0, -1], None, None] - first) / spacing[:, None]
+            low, high = ends[0].min(axis=1) - _RIM, ends[1].max(axis=1) + _RIM + 1
+            boxes.append(np.clip([low, high], 0, stage.grids[axis].size).astype(int).T)
+        if math.prod(float(np.ptp(box, axis=1).mean()) for box in boxes) > state[0].size / 2:
+            return None
+        counts = _counts(stage)
+
+        def kick(n: int) -> None:
+            step = n - stage.start
+            box = (slice(None), *(slice(*ends[step]) for ends in boxes))
+            points = [_cut(axis, box) for axis in _lattice(positions, counts, step)]
+            part = np.ascontiguousarray(state[box])
+            angles = self.split.remainder(points, 0.0).real - level
+            rotate_phases(part.reshape(-1), angles.reshape(-1), self.factors[n])
+            state[box] = part
+            if level:
+                state[...] *= np.exp(1j * self.factors[n] * level)
+
+        return kick
+
+    def _direct(self, stage: Stage, state: Complex, positions: Positions) -> Kick:
+        counts = _counts(stage)
         trapped = [
-            (axis.stiffness / 2, grid.offsets().reshape(shape) ** 2)
-            for axis, grid, shape in zip(stage.frame, stage.grids, shapes, strict=True)
+            (axis.stiffness / 2, grid.offsets().reshape(count.shape) ** 2)
+            for axis, grid, count in zip(stage.frame, stage.grids, counts, strict=True)
             if not axis.rays and axis.stiffness.any()
         ]
         slabs = _slabs(stage.shape)
 
         def kick(n: int) -> None:
             t, step = float(self.schedule.times[n]), n - stage.start
-            lattice = [
-                first[step].reshape(-1, *[1] * dim) + spacing[step] * count
-                for (first, spacing), count in zip(positions, counts, strict=True)
-            ]
+            lattice = _lattice(positions, counts, step)
             springs = [half_stiffness[n] * square[None] for half_stiffness, square in trapped]
             for slab in slabs:
                 part, points = state[slab], [_cut(axis, slab) for axis in lattice]
@@ -110,6 +131,19 @@ class Kicks:
         return kick
 
 
+def _counts(stage: Stage) -> tuple[Real, ...]:
+    """The indices along each axis of the lattice, shaped to broadcast."""
+    return np.ix_(*(np.arange(float(grid.size)) for grid in stage.grids))
+
+
+def _lattice(positions: Positions, counts: tuple[Real, ...], step: int) -> list[Real]:
+    """The coordinates at one step, shaped to broadcast over sources and lattice axes."""
+    return [
+        first[step].reshape(-1, *[1] * len(counts)) + spacing[step] * count
+        for (first, spacing), count in zip(positions, counts, strict=True)
+    ]
+
+
 def _slabs(shape: tuple[int, ...]) -> list[tuple[slice, slice]]:
     """Contiguous parts of an array of sources and lattice axes, cut along its first two axes."""
     per_source = int(np.prod(shape[1:]))
@@ -124,7 +158,7 @@ def _slabs(shape: tuple[int, ...]) -> list[tuple[slice, slice]]:
     ]
 
 
-def _cut(array: Real, slab: tuple[slice, slice]) -> Real:
+def _cut(array: Real, slab: tuple[slice, ...]) -> Real:
     """The part of a broadcasting array that goes with a slab."""
     return array[
         tuple(

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastpi._engine.kicks import Tables
 from fastpi._engine.quadratic import EPSILON, Split, split_potential
 from fastpi._engine.readout import Targets
 from fastpi._engine.survey import Survey, core_box, survey
+from fastpi._engine.table import Tables
 from fastpi._problem import Problem, Schedule
 
 LEAST_ACCURACY = 3e-14
@@ -27,6 +27,8 @@ class Landscape:
     survey: Survey
     targets: Targets
     tables: Tables | None
+    negligible: float = 0.0
+    """A change in W that does not matter, if W is steady, real and smooth; else zero."""
 
     @classmethod
     def explore(cls, problem: Problem, schedule: Schedule) -> "Landscape":
@@ -41,11 +43,12 @@ class Landscape:
         targets = Targets(split, problem.targets)
         ends = np.concatenate([split.to_normal(problem.sources), targets.ends.T])
         found = survey(split, ends, problem.hbar, schedule, accuracy_for(problem.tol))
-        tables = None
-        if problem.dim == 1 and not (V.time_dependent or found.is_complex or found.rough):
-            noise = 8 * EPSILON * found.size[0]
-            tables = Tables(split, max(0.05 * found.accuracy * problem.hbar / T, noise))
-        return cls(split, found, targets, tables)
+        if V.time_dependent or found.is_complex or found.rough:
+            return cls(split, found, targets, None)
+        negligible = 0.05 * found.accuracy * problem.hbar / T
+        noise = 8 * EPSILON * found.size[0]
+        tables = Tables(split, max(negligible, noise)) if problem.dim == 1 else None
+        return cls(split, found, targets, tables, negligible)
 
     def covers(self, problem: Problem) -> bool:
         """Whether these sources lie where V was examined closely."""

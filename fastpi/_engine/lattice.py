@@ -18,6 +18,10 @@ BAND = 1 / 8
 MARGIN = 3.5
 """About how many Fresnel lengths, per unit of depth, a window extends beyond its cone."""
 
+# By how much the rays may spread within a stage. Waste grows with the dimension.
+_GROWTH = {1: 1.5, 2: 1.4, 3: 1.3}
+# Setting up a stage takes about as long as this many lattice-point updates.
+_STAGE_OVERHEAD = 2e4
 _EDGE = 1.2
 _FIRST_REFINEMENT, _REFINEMENT = 1.12, 1.3
 _OPEN = (math.inf, 1.0)
@@ -166,9 +170,10 @@ class RayPlanner:
         outputs: Index,
         effort: Effort,
         bandwidth: float,
-        growth: float,
+        dim: int,
     ) -> None:
-        self.frame, self.effort, self.growth = frame, effort, growth
+        self.frame, self.effort, self.growth = frame, effort, _GROWTH[dim]
+        self.overhead = _STAGE_OVERHEAD if dim == 1 else 0.0
         self.bandwidth = self.floor = bandwidth
         self.refinement = _FIRST_REFINEMENT
         self.padding = 0.2 if effort.adaptive else 1.0
@@ -240,15 +245,26 @@ class RayPlanner:
     def latest_stop(self, start: int) -> int:
         B, remaining = self.frame.B, self.frame.remaining
         last = B.size - 1
-        change = np.abs(np.log(B[start:last] / B[start])) / math.log(self.growth)
-        stop = last if change.max() <= 1.3 else start + int(np.argmax(change > 1 + 1e-9))
+        half_width = self._half_width(start)
+        # While steps are cheap, a longer stage saves more in set-up than it wastes in points.
+        work = (
+            start
+            * self.lines[0][0].size
+            * half_width
+            * (self.bandwidth * B[start] + 1 / half_width)
+        )
+        growth = max(self.growth, min(1 + math.sqrt(self.overhead / work), 4.0))
+        change = np.abs(np.log(B[start:last] / B[start])) / math.log(growth)
+        stages = math.ceil(change.max() - 0.2)
+        even = min(change.max() / max(stages, 1), 1.0) if stages <= 3 else 1.0
+        stop = last if stages <= 1 else start + int(np.argmax(change > even + 1e-9))
         # Padding for a longer journey than the window is wide would cost more than a new stage.
         travel = (
             self.bandwidth
             * np.maximum.accumulate(B[start:stop])
             * (remaining[start] - remaining[start + 1 : stop + 1])
         )
-        return start + max(int(np.searchsorted(travel, 2 * self._half_width(start))), 1)
+        return start + max(int(np.searchsorted(travel, 2 * half_width)), 1)
 
     def propose(self, start: int, stop: int, previous: Grid | None) -> Grid:
         frame = self.frame

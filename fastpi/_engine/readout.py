@@ -17,7 +17,7 @@ Finish = Callable[[Index, Complex], None]
 """Takes slice numbers and u there, of shape (slices, sources, targets)."""
 
 # Slices are gathered up to about this many points, to spread the overhead of each call.
-_GATHERED = 2**14
+_GATHERED = 2**16
 
 
 class Targets:

@@ -12,7 +12,15 @@ from fastpi._engine.fft import borrowed
 from fastpi._engine.frame import Frame, past_foci, ray_frame
 from fastpi._engine.kicks import Kicks
 from fastpi._engine.landscape import Landscape
-from fastpi._engine.lattice import MARGIN, AxisPlanner, Effort, RayPlanner, Stage, trap_planner
+from fastpi._engine.lattice import (
+    BAND,
+    MARGIN,
+    AxisPlanner,
+    Effort,
+    RayPlanner,
+    Stage,
+    trap_planner,
+)
 from fastpi._engine.quadratic import EPSILON, Split
 from fastpi._engine.reach import Reach, find_reach
 from fastpi._engine.readout import Amplitudes, Readout
@@ -24,8 +32,6 @@ from fastpi._types import Complex, Index, Real
 MakeIntegrals = Callable[[Split, Schedule], Integrals]
 """Makes the way to J_n for one batch of sources."""
 
-# By how much the rays may spread within a stage. Waste grows with the dimension.
-_GROWTH = {1: 1.5, 2: 1.4, 3: 1.3}
 _BATCH_POINTS = 2**16
 _NEAR_FOCUS = 20
 # Less work than this is not worth a second thread, or a table of V.
@@ -207,7 +213,13 @@ class Solver:
                 group.frame,
                 sources,
                 planners,
-                Kicks(split, group.schedule, self.problem.hbar, self.landscape.tables),
+                Kicks(
+                    split,
+                    group.schedule,
+                    self.problem.hbar,
+                    self.landscape.tables,
+                    self.landscape.negligible,
+                ),
                 (lambda stage: np.zeros(stage.shape, complex))
                 if integrals
                 else partial(_point_source, filters),
@@ -244,7 +256,7 @@ class Solver:
         planners: list[AxisPlanner] = []
         filters: list[tuple[float, float] | None] = []
         for i, (axis, reach) in enumerate(zip(group.frame, group.reach.axes, strict=True)):
-            bandwidth = effort.bandwidth[i] if effort.bandwidth else reach.bandwidth
+            bandwidth = effort.bandwidth[i] if effort.bandwidth else reach.bandwidth / (1 - BAND)
             arguments = (
                 axis,
                 reach,
@@ -255,7 +267,7 @@ class Solver:
                 bandwidth,
             )
             if axis.rays:
-                planners.append(RayPlanner(*arguments, _GROWTH[self.problem.dim]))
+                planners.append(RayPlanner(*arguments, self.problem.dim))
                 filters.append(None)
             else:
                 planner, cutoff = trap_planner(*arguments)

@@ -251,7 +251,7 @@ def _scan(found: Survey, grids: list[_Grid], shot: _Snapshot, row: int) -> list[
             np.maximum(axis_cells.bandwidth[cells], bandwidth, out=axis_cells.bandwidth[cells])
             if number == 0:
                 axis_cells.force[row, cells] = slope
-            if grid.level == 0 and rise.sum() * grid.block > 12 * spans[number] > 0:
+            if not found.oscillates and rise.sum() * grid.block > 12 * spans[number] > 0:
                 found.oscillates |= _oscillates(part, axis, spans[number])
             for run in _runs(peak > 0):
                 worst = run.start + int(peak[run].argmax())

@@ -1,5 +1,6 @@
 """A piecewise polynomial of a one-dimensional potential, so that kernels take it as data."""
 
+import threading
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,3 +52,27 @@ def tabulate(split: Split, low: float, high: float, width: float, accuracy: floa
             return Table(low, high, low + start * width, width, coefficients, ends)
         width *= min(0.9 * (accuracy / error) ** (1 / TABLE_TERMS), 0.75)
     return None
+
+
+class Tables:
+    """The table of W that the batches and runs of one problem share. It grows on demand."""
+
+    def __init__(self, split: Split, accuracy: float) -> None:
+        self.split, self.accuracy = split, accuracy
+        self.table: Table | None = None
+        self.possible = True
+        self.lock = threading.Lock()
+
+    def prepare(self, low: float, high: float, bandwidth: float) -> None:
+        with self.lock:
+            table = self.table
+            if self.possible and (table is None or low < table.low or high > table.high):
+                if table is not None:
+                    low, high = min(low, table.low), max(high, table.high)
+                width = table.width if table else min(3 / bandwidth, high - low)
+                self.table = tabulate(self.split, low, high, width, self.accuracy)
+                self.possible = self.table is not None
+
+    def covering(self, low: float, high: float) -> Table | None:
+        table = self.table
+        return table if table and table.low <= low and high <= table.high else None
