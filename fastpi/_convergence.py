@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from fastpi import _validation as check
-from fastpi._engine import methods
-from fastpi._engine.continuum import TYPICAL_STEPS, Continuum
+from fastpi._engine.budget import Budget
 from fastpi._engine.landscape import Landscape
 from fastpi._engine.solve import Solver
-from fastpi._engine.stitching import Budget
 from fastpi._errors import warn_accuracy
+from fastpi._integrals import methods
+from fastpi._limit.continuum import TYPICAL_STEPS, Continuum
 from fastpi._problem import MAX_MEMORY, MAX_WORK, Problem, Resources, Schedule
 from fastpi._progress import progress_bar
 from fastpi._types import Complex, Index, Real

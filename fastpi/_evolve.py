@@ -8,14 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastpi import _validation as check
-from fastpi._engine import initial
-from fastpi._engine.continuum import TYPICAL_STEPS
-from fastpi._engine.evolution import Evolution, Start
+from fastpi._engine.budget import Budget
 from fastpi._engine.landscape import accuracy_for
-from fastpi._engine.quadratic import EPSILON
-from fastpi._engine.stitching import Budget
-from fastpi._gaussian import Gaussian
+from fastpi._limit.continuum import TYPICAL_STEPS
 from fastpi._outcome import empty_solution, make_result
+from fastpi._packets import initial
+from fastpi._packets.evolution import Evolution, Start
+from fastpi._packets.gaussian import Gaussian
 from fastpi._problem import (
     MAX_MEMORY,
     MAX_WORK,
@@ -27,6 +26,7 @@ from fastpi._problem import (
 )
 from fastpi._progress import progress_bar
 from fastpi._result import Result
+from fastpi._survey.quadratic import EPSILON
 from fastpi._types import Complex
 from fastpi.potentials import Potential, as_potential
 from fastpi.potentials._base import finite_array

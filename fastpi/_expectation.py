@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastpi import _validation as check
-from fastpi._engine import timeline
-from fastpi._engine.continuum import TYPICAL_STEPS, Continuum
-from fastpi._engine.extrapolation import SHARE, Limit, extrapolate
-from fastpi._engine.quotient import Insertion, Quotient
-from fastpi._engine.solve import Solution
-from fastpi._engine.stitching import Budget
+from fastpi._engine.budget import Budget
+from fastpi._engine.solution import Solution
+from fastpi._limit import timeline
+from fastpi._limit.continuum import TYPICAL_STEPS, Continuum
+from fastpi._limit.extrapolation import SHARE, Limit, extrapolate
 from fastpi._outcome import empty_solution, make_result
 from fastpi._problem import MAX_MEMORY, MAX_WORK, Problem, Resources, Schedule, slice_numbers
 from fastpi._progress import progress_bar
+from fastpi._quotient import Insertion, Quotient
 from fastpi._result import Result
 from fastpi.potentials import Potential, as_potential
 from fastpi.potentials._spec import to_spec

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastpi import _validation as check
-from fastpi._engine import methods
-from fastpi._engine.j_solver import JSolver
+from fastpi._engine.budget import Budget
 from fastpi._engine.landscape import Landscape
-from fastpi._engine.stitching import Budget
+from fastpi._integrals import methods
+from fastpi._integrals.j_solver import JSolver
 from fastpi._outcome import empty_solution, make_result
 from fastpi._problem import MAX_MEMORY, MAX_WORK, Problem, Resources, Schedule
 from fastpi._progress import progress_bar

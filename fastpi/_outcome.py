@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from fastpi._engine.solve import Solution
-from fastpi._engine.stitching import Report
+from fastpi._engine.budget import Report
+from fastpi._engine.solution import Solution
 from fastpi._errors import warn_accuracy
 from fastpi._problem import Problem
 from fastpi._result import Lattice, Result

@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastpi import _validation as check
-from fastpi._engine import methods
-from fastpi._engine.continuum import TYPICAL_STEPS, Continuum
+from fastpi._engine.budget import Budget
 from fastpi._engine.landscape import Landscape
-from fastpi._engine.solve import Solution, Solver
-from fastpi._engine.stitching import Budget
+from fastpi._engine.solution import Solution
+from fastpi._engine.solve import Solver
+from fastpi._integrals import methods
+from fastpi._limit.continuum import TYPICAL_STEPS, Continuum
 from fastpi._outcome import empty_solution, make_result
 from fastpi._problem import (
     MAX_MEMORY,

@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastpi._engine import schwinger
-from fastpi._engine.quadratic import EPSILON
-from fastpi._engine.sampling import describe_point
-from fastpi._engine.stitching import Budget
+from fastpi._engine.budget import Budget
 from fastpi._outcome import empty_solution, make_result
 from fastpi._problem import MAX_MEMORY, MAX_WORK, Problem, Resources
 from fastpi._progress import progress_bar
 from fastpi._result import Result
+from fastpi._survey.quadratic import EPSILON
+from fastpi._survey.sampling import describe_point
 from fastpi._types import Real
 from fastpi.potentials._base import number
 

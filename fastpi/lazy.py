@@ -15,9 +15,9 @@ from numpy.typing import ArrayLike
 from fastpi import _labels as labels
 from fastpi import _propagator
 from fastpi import _validation as check
-from fastpi._engine.methods import METHODS
 from fastpi._errors import AccuracyWarning
 from fastpi._extras import require
+from fastpi._integrals.methods import METHODS
 from fastpi._io._xarray import storable
 from fastpi._problem import MAX_MEMORY, MAX_WORK, Problem, Resources, checked_times
 from fastpi._types import Complex, Real

@@ -1,6 +1,6 @@
 """The conical function R(ρ) = P_s(cosh ρ), s(s + 1) = −g, and the barrier's integral over it.
 
-`fastpi._barrier` derives the integral and defines its symbols.
+`fastpi.exact._barrier` derives the integral and defines its symbols.
 """
 
 import math

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import fastpi
-from fastpi._engine import quadrature
 from fastpi._engine.landscape import Landscape
-from fastpi._engine.singularities import clearance, nearest_pole
+from fastpi._integrals import quadrature
+from fastpi._integrals.singularities import clearance, nearest_pole
 from fastpi._problem import Problem, Schedule
 from tests.reference import CASES, expected, oracle, slice_error
 

@@ -80,7 +80,7 @@ def convergence(arguments: Arguments) -> None:
 
 def _methods(given: list[str] | None) -> list[str]:
     """The distinct methods, all checked before the first sweep starts."""
-    from fastpi._engine.methods import METHODS, resolve
+    from fastpi._integrals.methods import METHODS, resolve
     from fastpi._validation import choice
 
     names = [choice("--method", name, (*METHODS, "all")) for name in given or ["auto"]]

@@ -1,1 +1,1 @@
-"""The numerical core: problem, survey, frame, lattice, stitching, read-out."""
+"""The stitching core: frame, lattice, loop, read-out and checks."""

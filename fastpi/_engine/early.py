@@ -9,11 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fastpi._engine import proper_time, timeline
-from fastpi._engine.extrapolation import extrapolate
+from fastpi._engine import proper_time
 from fastpi._engine.slice_sums import SliceSums, first_sum
-from fastpi._engine.solve import Solution
+from fastpi._engine.solution import Solution
 from fastpi._errors import LimitError
+from fastpi._limit import timeline
+from fastpi._limit.extrapolation import extrapolate
 from fastpi._problem import Schedule
 from fastpi._types import Complex, Real
 

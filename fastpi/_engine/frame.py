@@ -11,8 +11,8 @@ from functools import cached_property
 
 import numpy as np
 
-from fastpi._engine.quadratic import Split
 from fastpi._problem import Schedule
+from fastpi._survey.quadratic import Split
 from fastpi._types import Complex, Index, Real
 
 # A slice at which the rays have drawn together by this factor is at a focus.

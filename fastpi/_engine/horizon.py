@@ -11,15 +11,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastpi._engine.landscape import Landscape
-from fastpi._engine.quadratic import EPSILON
-from fastpi._engine.sampling import distant_values, finite_values
-from fastpi._engine.survey import LEVELS
 from fastpi._problem import Problem
+from fastpi._survey.grids import LEVELS
+from fastpi._survey.quadratic import EPSILON
+from fastpi._survey.sampling import distant_values, finite_values
 from fastpi._types import Real, Values
 
 # In units of the problem's size. They are skewed to miss removable singularities.
 _RADII = np.sinh(np.linspace(0.0013, 12.0, 4096))
 _INFINITY = 1.3e9 * 1.7 ** np.arange(8.0)
+_SKEW = np.array([0.1137, -0.0709, 0.0431])
 _EIGHTH = int(np.searchsorted(_RADII, _RADII[-1] / 8))
 # Structure that goes on beyond this radius is a medium, in which echoes never pause.
 _ENDLESS = _RADII[-1] / 16
@@ -41,7 +42,8 @@ class Rays:
     """One row per ray, of unit scaled length."""
     extent: float
     """The radius that holds all the points."""
-    size: float
+    wavelength: float
+    """The least radius over which a wave turns or decays by a radian."""
     values: Values
     """At `radii`, one row per ray. NaN where V overflows."""
 
@@ -55,9 +57,13 @@ class Rays:
         steps = np.array([s for s in itertools.product((-1, 0, 1), repeat=problem.dim) if any(s)])
         directions = steps / np.linalg.norm(steps, axis=1, keepdims=True) / root
         extent = float(np.linalg.norm((points - middle) * root, axis=1).max())
-        size = max(extent, _wavelength(problem, E, middle, directions))
-        values = _along(problem, middle, directions, size * _RADII)
-        return cls(problem, E, middle, directions, extent, size, values)
+        wavelength = _wavelength(problem, E, middle, directions)
+        values = _along(problem, middle, directions, max(extent, wavelength) * _RADII)
+        return cls(problem, E, middle, directions, extent, wavelength, values)
+
+    @property
+    def size(self) -> float:
+        return max(self.extent, self.wavelength)
 
     @property
     def radii(self) -> Real:
@@ -74,9 +80,9 @@ class Rays:
 
     @property
     def kinetic(self) -> float:
-        """The largest |E − V| at the points, and no less than their uncertainty in energy."""
+        """The largest |E − V| at the points, and no less than that of the wavelength."""
         ends = float(kinetic_at_ends(self.problem, self.E).max())
-        return max(ends, (self.problem.hbar / self.size) ** 2 / 2)
+        return max(ends, (self.problem.hbar / self.wavelength) ** 2 / 2)
 
     @property
     def rises_for_ever(self) -> bool:
@@ -92,11 +98,17 @@ class Rays:
 
     def threshold_distance(self) -> float:
         """From E to the nearest value that V settles to far away, or infinity if there is none."""
-        far = _along(self.problem, self.middle, self.directions, self.size * _INFINITY)
+        # A ray along a wall would take the height at which it happens to run for a threshold.
+        skew = _SKEW[: self.problem.dim] / np.sqrt(np.abs(self.problem.mass))
+        far = _along(self.problem, self.middle, self.directions + skew, self.size * _INFINITY)
         near = np.abs(np.nan_to_num(self.values[:, _RADII < 4] - self.E)).max()
         far = far[np.isfinite(far).all(axis=1)]
         doubt = np.abs(far - far[:, -1:]).max(axis=1)
         settled = doubt <= 1e-3 * near
+        if (far[settled, -1].imag - doubt[settled] > self.E.imag).any():
+            raise ValueError(
+                "Im V exceeds Im E far away, so the integrand grows with τ; make Im V <= Im E"
+            )
         distances = np.abs(far[settled, -1] - self.E)
         if (distances <= 4 * doubt[settled] + 16 * EPSILON * abs(self.E)).any():
             raise _threshold_error(self.E)
@@ -182,7 +194,7 @@ def _scattering_radius(rays: Rays, landscape: Landscape, energy: float) -> float
 
 
 def _wavelength(problem: Problem, E: complex, middle: Real, directions: Real) -> float:
-    """The least radius over which a wave turns or decays by a radian, whatever the units."""
+    """Searches upwards through every scale, so that the units do not matter."""
     for powers in np.arange(-160.0, 160.0).reshape(-1, 32):
         radii = 1.03 * 2**powers
         excess = np.abs(E - _along(problem, middle, directions, radii))

@@ -6,10 +6,10 @@ from collections.abc import Callable
 import numpy as np
 
 from fastpi._engine.lattice import Stage
-from fastpi._engine.quadratic import Split
-from fastpi._engine.sampling import finite_values
 from fastpi._engine.table import Tables
 from fastpi._problem import Schedule
+from fastpi._survey.quadratic import Split
+from fastpi._survey.sampling import finite_values
 from fastpi._types import Complex, Real
 from fastpi.kernels._stepping import kick_from_table, rotate_phases
 

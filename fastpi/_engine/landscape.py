@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastpi._engine.quadratic import EPSILON, Split, split_potential
 from fastpi._engine.readout import Targets
-from fastpi._engine.survey import Survey, core_box, survey
 from fastpi._engine.table import Tables
 from fastpi._problem import Problem, Schedule
+from fastpi._survey.findings import Survey
+from fastpi._survey.grids import core_box
+from fastpi._survey.quadratic import EPSILON, Split, split_potential
+from fastpi._survey.survey import survey
 
 LEAST_ACCURACY = 3e-14
 """Rounding in the transforms hides anything smaller."""

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastpi._engine import timeline
 from fastpi._engine.early import Window
-from fastpi._engine.extrapolation import Limit, extrapolate
 from fastpi._engine.slice_sums import SliceSums
-from fastpi._engine.solve import Solution
+from fastpi._engine.solution import Solution
+from fastpi._limit import timeline
+from fastpi._limit.extrapolation import Limit, extrapolate
 from fastpi._problem import Schedule
 from fastpi._types import Complex, Real
 
@@ -110,7 +110,7 @@ def shortfall(solution: Solution, endings: Endings) -> float:
 
 
 def _changes(solution: Solution) -> tuple[Real, Real]:
-    """For each pair, how far the windows disagree, and by what angle the integrand turns in `gap`."""
+    """For each pair, how far the windows disagree, and the integrand's turn across them."""
     values = solution.values / solution.scale[..., None]
     slopes = np.diff(values, axis=1) / np.diff(_LEADS)[:, None]
     bends, sizes = np.abs(np.diff(slopes, axis=1)).max(axis=1), np.abs(slopes).min(axis=1)

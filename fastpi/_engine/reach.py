@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastpi._engine.frame import AxisFrame, Frame
-from fastpi._engine.survey import LEVELS, Cells, Survey
 from fastpi._errors import LimitError
+from fastpi._survey.findings import Cells, Survey
+from fastpi._survey.grids import LEVELS
 from fastpi._types import Index, Real
 
 # The most that a feature's smeared bandwidth times the distance from it can be.

@@ -8,8 +8,8 @@ import numpy as np
 from fastpi._engine import interpolation
 from fastpi._engine.frame import Frame
 from fastpi._engine.lattice import Stage
-from fastpi._engine.quadratic import EPSILON, Split
 from fastpi._problem import Schedule
+from fastpi._survey.quadratic import EPSILON, Split
 from fastpi._types import Complex, Index, Real, Values
 from fastpi.kernels._interpolation import apply_chirps
 

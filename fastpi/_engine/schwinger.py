@@ -5,19 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fastpi._engine.budget import Budget
 from fastpi._engine.early import Window, early_integral
-from fastpi._engine.extrapolation import Limit
 from fastpi._engine.horizon import Rays, find_horizon, kinetic_at_ends
 from fastpi._engine.landscape import Landscape
 from fastpi._engine.late import Endings, LateIntegral, drift, shortfall
-from fastpi._engine.quadratic import EPSILON
 from fastpi._engine.saturation import is_trap, saturated, saturated_factors
 from fastpi._engine.separation import Factor, factorise
 from fastpi._engine.slice_sums import SliceSums, first_sum
-from fastpi._engine.solve import Solution
-from fastpi._engine.stitching import Budget
+from fastpi._engine.solution import Solution
 from fastpi._errors import LimitError
+from fastpi._limit.extrapolation import Limit
 from fastpi._problem import Problem, Schedule
+from fastpi._survey.quadratic import EPSILON
 from fastpi._types import Real
 
 TYPICAL_STEPS = 6000
@@ -28,8 +28,9 @@ BYTES_PER_PAIR = 16.0 * 4 * 10
 # The shares of the tolerance. What is left covers a change of scale between the parts.
 _EARLY_SHARE, _STEP_SHARE, _ENDING_SHARE = 0.25, 0.4, 0.2
 _STRETCH, _MOST_STRETCHES = 1.6, 14
-# The search for the end may take this share of max_work. The shorter steps need the rest.
-_SEARCH_SHARE = 1 / 50
+# One run in the search for the end may take this share of max_work, since the shorter steps need
+# the rest. One source on a line gets less: a run that long means that the search is in vain.
+_SEARCH_SHARE, _LINE_SEARCH_SHARE = 1 / 10, 1 / 50
 # Steps grow as τ, and the lattice at least as √τ.
 _WORK_POWER = 1.7
 # Extrapolation amplifies the errors of the runs about five times.
@@ -37,14 +38,15 @@ _RUN_SHARE = _STEP_SHARE / 16
 # The errors of the slices add up, though the slices themselves mostly cancel.
 _SLICE_SHARE, _COUPLED_SLICE_SHARE = 1 / 80, 1 / 16
 # All the late runs together cost at least this many of the first.
-_LEAST_RUNS, _LEAST_POINTS = 7.5, 2000
+_LEAST_RUNS = 7.5
+_LEAST_POINTS, _BYTES_PER_STEP = 2000, 100
 _TOO_LONG = (
     "waves of this energy take long to arrive and settle. Raise tol or hbar, move E away from "
     "the values of V far away, give it a positive imaginary part, bring x1 and x0 closer"
 )
 _UNSETTLED = (
     "the integral has not settled by τ = {:.3g}: E is at or near a bound state, a narrow "
-    "resonance or a threshold. Move E, give it a positive imaginary part, or raise max_work"
+    "resonance or a threshold. Move E, give it a positive imaginary part, raise tol or max_work"
 )
 
 
@@ -56,6 +58,7 @@ class _Layout:
     onset: Window
     endings: Endings
     step: float
+    least_scale: Real
 
 
 def integrate(problem: Problem, E: complex, budget: Budget) -> Limit:
@@ -63,11 +66,9 @@ def integrate(problem: Problem, E: complex, budget: Budget) -> Limit:
     layout = _lay_out(problem, E)
     onset, endings, step = layout.onset, layout.endings, layout.step
     steps = _LEAST_RUNS * endings.end / step
-    budget.resources.require(_TOO_LONG, work=_LEAST_POINTS * steps)
-    sums = SliceSums(problem, layout.factors, (), _least_scale(problem, E, endings.end), budget)
-    tol = (
-        _COUPLED_SLICE_SHARE if len(layout.factors) < problem.dim else _SLICE_SHARE
-    ) * problem.tol
+    budget.resources.require(_TOO_LONG, memory=_BYTES_PER_STEP * steps, work=_LEAST_POINTS * steps)
+    sums = SliceSums(problem, layout.factors, (), layout.least_scale, budget)
+    tol = problem.tol * (_COUPLED_SLICE_SHARE if sums.is_coupled else _SLICE_SHARE)
     early_sums = sums.until(onset.end, tol)
     sums = early_sums.until(endings.end, tol)
     sample = Schedule.uniform(endings.end, math.ceil(endings.end / step))
@@ -86,7 +87,7 @@ def _lay_out(problem: Problem, E: complex) -> _Layout:
     first_look = Schedule.uniform(hbar / energy, 64)
     landscape = Landscape.explore(problem, first_look)
     factors = factorise(problem, (hbar / energy, 100 * hbar / energy))
-    # Where axes are coupled the cost rises as τ³ or faster, so the first windows are a gamble.
+    # Where axes are coupled the cost rises as τ³ or faster, so the first windows have no margin.
     coupled = len(factors) < problem.dim
     depth = float(np.clip(math.log((10 if coupled else 200) / problem.tol), 9, 30))
     if is_trap(landscape.split, rays):
@@ -105,20 +106,22 @@ def _lay_out(problem: Problem, E: complex) -> _Layout:
     length = 2.1 * depth * hbar / energy
     gap = max(horizon.round_trip - length / 3, length / (7 if coupled else 4))
     endings = Endings(max(horizon.arrival, start), length, gap, depth)
-    return _Layout(factors, onset, endings, horizon.step)
+    return _Layout(factors, onset, endings, horizon.step, _least_scale(rays))
 
 
-def _least_scale(problem: Problem, E: complex, T: float) -> Real:
+def _least_scale(rays: Rays) -> Real:
     """The free amplitude acting for the time ħ/|E − V|, or less where that time has no bound."""
-    slowest = 1 / T if problem.dim == 1 else EPSILON / T
-    times = 1 / np.maximum(kinetic_at_ends(problem, E) / problem.hbar, slowest)
-    return times * problem.free_amplitude(times)
+    problem = rays.problem
+    least = (problem.hbar / rays.wavelength) ** 2 / 2 * (1.0 if problem.dim == 1 else EPSILON)
+    times = problem.hbar / np.maximum(kinetic_at_ends(problem, rays.E), least)
+    return np.asarray(times * problem.free_amplitude(times))
 
 
 def _settle(late: LateIntegral, tol: float) -> Limit:
     """Move the end out with long steps until the windows agree, then shorten the steps."""
     allowed = _ENDING_SHARE * tol
-    patience = _SEARCH_SHARE * late.sums.budget.resources.max_work
+    on_lines = 1.0 if late.sums.is_coupled else _LINE_SEARCH_SHARE * len(late.early)
+    patience = min(_SEARCH_SHARE, on_lines) * late.sums.budget.resources.max_work
     drifts: list[float] = []
     hopeless = 0
     while True:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fastpi._engine.quadratic import no_split
-from fastpi._engine.survey import survey
 from fastpi._problem import Problem, Schedule
+from fastpi._survey.quadratic import no_split
+from fastpi._survey.survey import survey
 from fastpi.potentials import Potential
 from fastpi.potentials._base import AXES, Array, Landmarks
 

@@ -6,15 +6,16 @@ from functools import reduce
 
 import numpy as np
 
+from fastpi._engine.budget import Budget, Report
 from fastpi._engine.landscape import Landscape, accuracy_for
 from fastpi._engine.lattice import Effort
-from fastpi._engine.quadratic import EPSILON
 from fastpi._engine.readout import Targets
 from fastpi._engine.separation import Factor
-from fastpi._engine.solve import Solution, Solver
-from fastpi._engine.stitching import Budget, Report
+from fastpi._engine.solution import Solution
+from fastpi._engine.solve import Solver
 from fastpi._engine.verify import ROUGH_WORK, spectral
 from fastpi._problem import Problem, Schedule
+from fastpi._survey.quadratic import EPSILON
 from fastpi._types import Complex, Real
 
 Rule = Callable[[Real, Complex], tuple[Complex, Real]]
@@ -49,6 +50,10 @@ class SliceSums:
         schedule = Schedule.uniform(T, 64)
         landscapes = tuple(Landscape.explore(f.of(problem), schedule) for f in self.factors)
         return replace(self, problem=problem, landscapes=landscapes)
+
+    @property
+    def is_coupled(self) -> bool:
+        return len(self.factors) < self.problem.dim
 
     @property
     def is_smooth(self) -> bool:

@@ -8,24 +8,19 @@ from functools import partial, reduce
 
 import numpy as np
 
+from fastpi._engine.budget import Budget, Report
 from fastpi._engine.fft import borrowed
 from fastpi._engine.frame import Frame, past_foci, ray_frame
 from fastpi._engine.kicks import Kicks
 from fastpi._engine.landscape import Landscape
-from fastpi._engine.lattice import (
-    BAND,
-    MARGIN,
-    AxisPlanner,
-    Effort,
-    RayPlanner,
-    Stage,
-    trap_planner,
-)
-from fastpi._engine.quadratic import EPSILON, Split
+from fastpi._engine.lattice import BAND, AxisPlanner, Effort, Stage
+from fastpi._engine.planners import MARGIN, RayPlanner, trap_planner
 from fastpi._engine.reach import Reach, find_reach
 from fastpi._engine.readout import Amplitudes, Readout
-from fastpi._engine.stitching import Budget, Integrals, Report, Run, stitch
+from fastpi._engine.solution import Solution
+from fastpi._engine.stitching import Integrals, Run, stitch
 from fastpi._problem import Problem, Schedule
+from fastpi._survey.quadratic import EPSILON, Split
 from fastpi._threads import map_threads
 from fastpi._types import Complex, Index, Real
 
@@ -36,24 +31,6 @@ _BATCH_POINTS = 2**16
 _NEAR_FOCUS = 20
 # Less work than this is not worth a second thread, or a table of V.
 _THREAD_WORK, _TABLE_STEPS = 2e5, 48
-
-
-@dataclass(frozen=True)
-class Solution:
-    values: Complex
-    """Of shape (sources, outputs, targets)."""
-    scale: Real
-    """What errors are measured against, for each source and output."""
-    errors: Real
-    """What the run's own checks and rounding allow for, relative to `scale`."""
-    rounding: Real
-    """The part of `errors` that no effort can lower."""
-    report: Report
-    reason: str = ""
-    """Why the errors may be above the tolerance."""
-
-    def distance(self, other: "Solution") -> Real:
-        return np.asarray(np.abs(self.values - other.values).max(axis=2) / self.scale)
 
 
 @dataclass(frozen=True)

@@ -10,29 +10,27 @@ there the loop carries window · J̄_n + δ_n and adds nothing.
 """
 
 import math
-import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
-from fastpi._engine.fft import borrowed, resampled
+from fastpi._engine.budget import Budget, Report
+from fastpi._engine.fft import borrowed
 from fastpi._engine.frame import Frame
 from fastpi._engine.kicks import Kicks
-from fastpi._engine.lattice import BAND, AxisPlanner, Effort, Grid, Stage
-from fastpi._engine.quadratic import EPSILON
-from fastpi._problem import Resources
-from fastpi._progress import Advance
+from fastpi._engine.lattice import BAND, AxisPlanner, Effort, Stage
+from fastpi._engine.regrid import regrid
+from fastpi._survey.quadratic import EPSILON
 from fastpi._types import Complex, Index, Real
-from fastpi.kernels._stepping import crop, drift, edge_amplitude, transpose
+from fastpi.kernels._stepping import drift, edge_amplitude, transpose
 
 # Timing FFTW's algorithms pays once a stage has this many points times steps.
 _TUNING_WORK = 3e8
 _MOST_CONCESSIONS = 8
-COARSER = "raise tol or hbar, bring x1 and x0 closer, shorten T, or smooth and lower the potential"
 
 
 class Integrals(Protocol):
@@ -58,40 +56,6 @@ class Reader(Protocol):
 
     def flush(self) -> None:
         """The stage has passed its checks."""
-
-
-@dataclass
-class Budget:
-    """What the runs of one call share: the limits, the progress bar and the signal to stop."""
-
-    resources: Resources
-    advance: Advance = lambda amount: None
-    stop: threading.Event = field(default_factory=threading.Event)
-    spent: float = 0.0
-    reserved: float = 0.0
-    """Bytes that the results take."""
-    advice: str = COARSER
-    """What would make the lattice smaller."""
-
-    def require(self, points: float, dim: int, steps: float) -> None:
-        """Check a lattice of that many points before it is allocated."""
-        # Two buffers for each axis, the state at the start of the stage, and those of resampling.
-        memory = self.reserved + 16 * (2 * dim + 4) * points
-        self.resources.require(self.advice, memory=memory, work=self.spent + points * steps)
-
-
-@dataclass
-class Report:
-    """What a run's own checks saw."""
-
-    leak: float = 0.0
-    """The largest amplitude of u at an edge of the lattice or of its spectrum."""
-    stages: int = 0
-    shape: tuple[int, ...] = ()
-    """Of the largest stage."""
-    spacing: tuple[float, ...] = ()
-    """In space, at the last kick."""
-    work: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -207,7 +171,7 @@ def _take_steps(
         if saved is None:
             state[...] = run.initial(stage)
         else:
-            _regrid(*saved, stage, state)
+            regrid(*saved, stage, state)
         kick = run.kicks.for_stage(stage, state)
 
         # The last axis is transformed first; moving it to the front exposes the one before it.
@@ -250,29 +214,3 @@ def _take_steps(
             advance(stage.shape[0])
         budget.spent += points * (step + 1)
         return state.copy(), tails, edges
-
-
-def _regrid(old: Stage, state: Complex, new: Stage, out: Complex) -> None:
-    """Window and crop `state`, then interpolate it to the new spacing, one axis at a time."""
-    count = len(new.sources)
-    for axis in reversed(range(len(new.grids))):
-        before, grid = old.grids[axis], new.grids[axis]
-        lines = state.reshape(count, -1, before.size)
-        with borrowed(count * lines.shape[1], grid.previous_size) as transform:
-            cropped = transform.space.reshape(count, -1, grid.previous_size)
-            crop(lines, _first_kept(before, grid), grid.taper(grid.previous_size), cropped)
-            with resampled(transform, grid.size) as rows:
-                state = out if axis == 0 else np.empty(rows.size, np.complex128)
-                if len(new.grids) == 1:
-                    state[...] = rows
-                else:
-                    transpose(
-                        rows.reshape(count, -1, grid.size), state.reshape(count, grid.size, -1)
-                    )
-
-
-def _first_kept(before: Grid, grid: Grid) -> Real:
-    return (
-        np.rint((grid.centre - before.centre) / before.spacing)
-        + (before.size - grid.previous_size) // 2
-    )

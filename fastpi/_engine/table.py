@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from fastpi._engine.quadratic import Split
+from fastpi._survey.quadratic import Split
 from fastpi._types import Real
 from fastpi.kernels._stepping import TABLE_TERMS
 

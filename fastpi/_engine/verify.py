@@ -7,9 +7,10 @@ import numpy as np
 
 from fastpi._engine.landscape import LEAST_ACCURACY, accuracy_for
 from fastpi._engine.lattice import Effort
-from fastpi._engine.sampling import describe_point
-from fastpi._engine.solve import Solution, Solver
+from fastpi._engine.solution import Solution
+from fastpi._engine.solve import Solver
 from fastpi._errors import LimitError
+from fastpi._survey.sampling import describe_point
 from fastpi._types import Real
 
 ROUNDING = "rounding in double precision limits it: the phases are large, or tol is near 1e-16"

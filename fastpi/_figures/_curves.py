@@ -18,7 +18,7 @@ def j_integrals(figure: "Figure") -> None:
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import Normalize
 
-    q, N = np.linspace(-15, 40, 2201), 20
+    q, N = np.linspace(-10, 25, 1401), 20
     J = fastpi.j_integrals(BARRIER, q, X0, T, N, hbar=HBAR, tol=TOL)
     colours = ScalarMappable(Normalize(2, N), "viridis")
     panels = {"$|J_n|$": J.values, r"$|J_n - \bar J_n|$": J.values - np.asarray(J.asymptotic)}
@@ -32,7 +32,7 @@ def j_integrals(figure: "Figure") -> None:
 
 
 def slices(figure: "Figure") -> None:
-    x1 = np.linspace(-10, 10, 1201)
+    x1 = np.linspace(-15, 10, 1251)
     truth = exact.rosen_morse(x1, X0, T, hbar=HBAR)
     left, right = figure.subplots(1, 2)
     for N in (2, 6, 11, 16):
@@ -48,12 +48,13 @@ def slices(figure: "Figure") -> None:
 
 def xi(figure: "Figure") -> None:
     axes = figure.subplots(1, 2)
-    for ax, x0, velocities in zip(axes, (0, -10), ((-2, 2), (-1, 4)), strict=True):
-        v0 = np.linspace(*velocities, 2000)
+    # From the top of the barrier ξ is steep at v0 = 0, so the samples crowd there.
+    velocities = {0: 2 * np.linspace(-1, 1, 1001) ** 3, -10: np.linspace(0, 5, 1001)}
+    for ax, (x0, v0) in zip(axes, velocities.items(), strict=True):
         for N, colour in ((5, "tab:red"), (10, "tab:green"), (15, "tab:blue"), (None, "black")):
             classical.xi(BARRIER, v0, x0, T, N, tol=TOL).plot(ax)
             ax.lines[-1].set(color=colour, linewidth=1)
-        ax.set(title=f"$x_0 = {x0}$", ylabel=r"$x_1 = \xi(v_0)$", xlim=velocities)
+        ax.set(title=f"$x_0 = {x0}$", ylabel=r"$x_1 = \xi(v_0)$", xlim=(v0[0], v0[-1]))
     _legend_below(figure, axes[0])
     figure.suptitle(f"End points of classical paths at the Rosen–Morse barrier, $T = {T:g}$")
 
@@ -103,7 +104,7 @@ def convergence(figure: "Figure") -> None:
 
 def _divide_time(by: ArrayLike) -> ArrayLike:
     with np.errstate(divide="ignore"):  # Matplotlib also tries the axis at zero.
-        return T / np.asarray(by)
+        return np.asarray(np.divide(T, by))
 
 
 def _legend_below(figure: "Figure", ax: "Axes") -> None:

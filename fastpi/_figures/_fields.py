@@ -15,75 +15,80 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from matplotlib.image import AxesImage
 
-_POINTS = np.linspace(-10, 10, 301)
-_BRIGHTEST = 0.25
-"""The top of the colour scale, four times the free particle's |G|² at T."""
+_PIXELS = 361
+"""Points along each side of the (x0, x1) plane, enough to resolve the fringes."""
 
 
 def evolution(figure: "Figure") -> None:
-    x1, duration, N = np.linspace(-15, 10, 501), 2 * T, 100
+    x1, duration, N = np.linspace(-20, 10, 601), 2 * T, 100
     G = fastpi.propagator(BARRIER, x1, X0, duration, N, hbar=HBAR, tol=TOL, times="all")
+    times = np.asarray(G.times)
+    density = np.abs(G.values) ** 2
     ax = figure.subplots()
-    image = _show(ax, x1, np.asarray(G.times), G.values.T)
+    # G diverges as T → 0, so later times set the scale.
+    image = _show(ax, x1, times, density, top=density[times >= duration / 4].max())
     classical.caustic_curves(BARRIER, X0, (0, duration), tol=TOL).plot(ax)
     ax.set_aspect("auto")
+    ax.locator_params(nbins=6)
     figure.colorbar(image, ax=ax, label="$|G|^2$", extend="max")
     figure.suptitle(caption("Rosen–Morse barrier", x_0=X0, N=N))
 
 
 def barrier(figure: "Figure") -> None:
-    panels = _lattice_panels(BARRIER, (5, 10, 15))
-    panels["exact"] = exact.rosen_morse(_POINTS, _POINTS, T, hbar=HBAR)
-    _compare(figure, "Rosen–Morse barrier", BARRIER, panels, rows=2)
+    x = np.linspace(-15, 15, _PIXELS)
+    panels = _lattice_panels(BARRIER, x, (5, 10, 15))
+    panels["exact"] = exact.rosen_morse(x, x, T, hbar=HBAR)
+    _compare(figure, BARRIER, x, panels, rows=2)
+    figure.suptitle(caption("Rosen–Morse barrier", T=T))
 
 
 def step(figure: "Figure") -> None:
-    V = potentials.SmoothStep()
-    _compare(figure, "Smooth step", V, _lattice_panels(V, (5, 10, 20)))
+    V, x = potentials.SmoothStep(), np.linspace(-12, 12, _PIXELS)
+    _compare(figure, V, x, _lattice_panels(V, x, (5, 10, 20)))
+    figure.suptitle(caption("Smooth step", T=T))
 
 
 def gaussian_wells(figure: "Figure") -> None:
     V = potentials.Gaussians(amplitudes=[-1, -1], centres=[2, -2], widths=2)
-    _compare(figure, "Two Gaussian wells", V, _lattice_panels(V, (5, 10, 20)))
+    x = np.linspace(-6, 6, _PIXELS)
+    _compare(figure, V, x, _lattice_panels(V, x, (5, 10, 20)))
+    figure.suptitle(caption("Two Gaussian wells", T=T))
 
 
-def _lattice_panels(V: potentials.Potential, sizes: Sequence[int]) -> dict[str, Complex]:
+def _lattice_panels(V: potentials.Potential, x: Real, sizes: Sequence[int]) -> dict[str, Complex]:
     return {
-        f"$N = {N}$": fastpi.propagator(V, _POINTS, _POINTS, T, N, hbar=HBAR, tol=TOL).values
-        for N in sizes
+        f"$N = {N}$": fastpi.propagator(V, x, x, T, N, hbar=HBAR, tol=TOL).values for N in sizes
     }
 
 
 def _compare(
-    figure: "Figure",
-    subject: str,
-    V: potentials.Potential,
-    panels: dict[str, Complex],
-    rows: int = 1,
+    figure: "Figure", V: potentials.Potential, x: Real, panels: dict[str, Complex], rows: int = 1
 ) -> None:
     """The (x0, x1) plane for each of `panels`, on one colour scale."""
-    caustics = classical.caustic_curves(V, _POINTS, T, tol=TOL)
+    caustics = classical.caustic_curves(V, x, T, tol=TOL)
+    densities = np.abs(list(panels.values())) ** 2
     axes = figure.subplots(rows, len(panels) // rows, squeeze=False)
-    for ax, (title, G) in zip(axes.flat, panels.items(), strict=True):
-        image = _show(ax, _POINTS, _POINTS, G)
+    for ax, title, density in zip(axes.flat, panels, densities, strict=True):
+        image = _show(ax, x, x, density.T, top=densities.max())
         caustics.plot(ax)
         ax.set_title(title)
-        ax.locator_params(nbins=5)
-    figure.colorbar(image, ax=axes, label="$|G|^2$", extend="max", aspect=25 * rows)
-    figure.suptitle(caption(subject, T=T))
+        ax.locator_params(nbins=7)
+    figure.colorbar(image, ax=axes, label="$|G|^2$", aspect=20 * rows, pad=0.02, shrink=0.85)
 
 
-def _show(ax: "Axes", across: Real, up: Real, G: Complex) -> "AxesImage":
-    """|G|² on an even grid, with the first index of G across."""
+def _show(ax: "Axes", across: Real, up: Real, density: Real, top: float) -> "AxesImage":
+    """An image on an even grid. The shade follows |G|, so that faint fringes show too."""
+    from matplotlib.colors import PowerNorm
+
     # The mesh of `Result.plot` is not filtered, so fine fringes would beat against the pixels.
     return ax.imshow(
-        np.abs(G.T) ** 2,
+        density,
         origin="lower",
         extent=(*_edges(across), *_edges(up)),
-        vmin=0,
-        vmax=_BRIGHTEST,
+        norm=PowerNorm(0.5, 0, top),
         cmap="viridis",
         interpolation="lanczos",
+        interpolation_stage="rgba",
     )
 
 

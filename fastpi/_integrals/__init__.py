@@ -1,0 +1,1 @@
+"""The three ways to J_n: spectral, quadrature and eikonal."""

@@ -1,0 +1,139 @@
+"""The sources J − J̄ of the stitching loop, from a rule that finds J at each lattice point."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from fastpi._engine.fft import borrowed
+from fastpi._engine.lattice import BAND, Effort, Grid, Stage
+from fastpi._engine.solve import Solver
+from fastpi._integrals.ray_phase import Block, Box, PhaseTable, RayPhase, Rule, unit_wave
+from fastpi._problem import Schedule
+from fastpi._survey.quadratic import EPSILON, Split
+from fastpi._types import Complex, Real, Values
+from fastpi.kernels._stepping import drift
+from fastpi.kernels._sums import subtract_asymptotic
+
+# What the window may be where J is no longer computed, relative to the accuracy.
+_SHUT = 1e-2
+_SHORT_STEPS = 256
+
+
+@dataclass(frozen=True)
+class RuleRun:
+    """What the batches of one run share. It makes their `Integrals`."""
+
+    sums: RayPhase
+    rule: Rule
+    accuracy: float
+    refines: bool
+    """Off where V has jumps, which no table resolves."""
+
+    @classmethod
+    def of(cls, solver: Solver, rule: Rule, effort: Effort) -> "RuleRun":
+        sums = RayPhase(solver.landscape, solver.schedule, solver.problem.hbar, solver.budget)
+        return cls(sums, rule, effort.accuracy, not solver.is_rough)
+
+    def __call__(self, split: Split, schedule: Schedule) -> "Sources":
+        return Sources(self)
+
+
+class Sources:
+    """The `Integrals` of one batch of start points."""
+
+    def __init__(self, run: RuleRun) -> None:
+        self.sums, self.rule, self.accuracy, self.refines = (
+            run.sums,
+            run.rule,
+            run.accuracy,
+            run.refines,
+        )
+        self.table: PhaseTable | None = None
+        self.failures: list[float] = []
+
+    def begin(self, stage: Stage) -> Sequence[int]:
+        if self.table is None:
+            # The steps' errors oscillate, so they add up about as a random walk does. Those of
+            # very short steps also shrink with σ.
+            tol = self.accuracy / min(self.sums.schedule.steps, _SHORT_STEPS) ** 0.5
+            self.table = PhaseTable(
+                self.sums, stage.frame, stage.sources, self.rule, tol, self.refines
+            )
+        tapers = [grid.taper() for grid in stage.grids]
+        spans = [
+            np.flatnonzero(taper > _SHUT * self.accuracy)[[0, -1]].tolist() for taper in tapers
+        ]
+        self.open = (slice(None), *(slice(low, high + 1) for low, high in spans))
+        self.window = reduce(
+            np.multiply.outer, [t[i] for t, i in zip(tapers, self.open[1:], strict=True)]
+        )
+        first = [
+            grid.centre + grid.offsets()[span[0]]
+            for grid, span in zip(stage.grids, spans, strict=True)
+        ]
+        spacing = [grid.spacing for grid in stage.grids]
+        region = Box(np.array(first), np.array(spacing), np.array(self.window.shape))
+        self.full = np.zeros(stage.shape, np.complex128)
+        self.steps = self._steps(self.table, region, stage)
+        return (
+            self._too_coarse(self.table.total(region, stage.stop - 1), stage)
+            if self.refines
+            else []
+        )
+
+    def source(self, n: int) -> Complex:
+        self.full[self.open], self.phase = next(self.steps)
+        return self.full
+
+    def asymptotic(self, n: int) -> Complex:
+        self.full[self.open] = self.window * unit_wave(self.phase)
+        return self.full
+
+    def _too_coarse(self, phase: Values, stage: Stage) -> list[int]:
+        """δ holds J̄, whose straight rays can gather more momentum than any true path does."""
+        self.phase = phase
+        wave = self.asymptotic(stage.stop)
+        tails = [top_band(wave, axis + 1, grid) for axis, grid in enumerate(stage.grids)]
+        allowed = max(self.accuracy, 64 * EPSILON * float(np.abs(phase).max() + 8))
+        allowed *= max(float(np.abs(wave).max()), 1.0)
+        self.failures.append(max(tails))
+        if len(self.failures) >= 3 and self.failures[-3] / 4 < max(tails) < 1e-5:
+            allowed = max(tails)  # It is noise in V, which no lattice resolves.
+        coarse = [axis for axis, tail in enumerate(tails) if tail > allowed]
+        if not coarse:
+            self.failures = []
+        return coarse
+
+    def _steps(
+        self, table: PhaseTable, region: Box, stage: Stage
+    ) -> Iterator[tuple[Complex, Values]]:
+        """The source and Φ of each step, on the region."""
+        shape, window = (-1, *region.shape), self.window.reshape(-1)
+        for block, demand in table.blocks(region, stage.start, stage.stop, window.size, True):
+            own = _own_points(region, block)
+            targets = np.array(np.mgrid[own], float).reshape(len(own), -1).T[None]
+            values, phase = demand.integrate(targets), block.phase[:, *own].reshape(-1, window.size)
+            with np.errstate(over="ignore"):
+                sizes = np.exp(phase.imag) if np.iscomplexobj(phase) else np.ones((1, window.size))
+            subtract_asymptotic(values, np.ascontiguousarray(phase.real), sizes, window)
+            yield from zip(values.reshape(shape), phase.reshape(shape), strict=True)
+
+
+def _own_points(region: Box, block: Block) -> tuple[slice, ...]:
+    """Where the region's points are in the block's table."""
+    strides = np.rint(region.spacing / block.box.spacing).astype(int)
+    halos = (block.box.size - 1 - (region.size - 1) * strides) // 2
+    parts = zip(halos.tolist(), block.box.size.tolist(), strides.tolist(), strict=True)
+    return tuple(slice(halo, size - halo, stride) for halo, size, stride in parts)
+
+
+def top_band(wave: Complex, axis: int, grid: Grid) -> float:
+    """The most that the top band of the spectrum along `axis` adds to any point."""
+    lines = np.moveaxis(wave, axis, -1)
+    gain: Real = np.full(grid.size // 2 + 1, 1 / grid.size)
+    with borrowed(wave.size // grid.size, grid.size) as transform:
+        transform.space.reshape(lines.shape)[...] = lines
+        transform.forward()
+        return drift(transform.spectrum, 0.0, gain, max(int(grid.size * BAND / 2), 1))

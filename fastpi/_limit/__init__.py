@@ -1,0 +1,1 @@
+"""The continuum limit, from runs with more and more steps."""

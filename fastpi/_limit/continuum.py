@@ -1,0 +1,113 @@
+"""The continuum limit of the propagator."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from fastpi._engine.budget import Budget
+from fastpi._engine.frame import focus_error
+from fastpi._engine.landscape import Landscape, accuracy_for
+from fastpi._engine.solution import Solution
+from fastpi._engine.solve import Solver
+from fastpi._engine.verify import ROUGH_WORK, spectral
+from fastpi._integrals import methods
+from fastpi._limit import timeline
+from fastpi._limit.extrapolation import SHARE, Limit, combine, extrapolate
+from fastpi._problem import Problem, Schedule
+from fastpi._survey.grids import core_box
+from fastpi._survey.moments import history
+from fastpi._survey.quadratic import no_split
+from fastpi._types import Real
+
+TYPICAL_STEPS = 1500
+"""The total over all runs, for the progress bar."""
+
+_BASE_DENSITY = 8
+_MOST_STEPS = 2**18
+
+
+def time_knots(problem: Problem, T: float) -> Real:
+    """Times that divide a changing potential into smooth pieces."""
+    V = problem.potential
+    if not V.time_dependent:
+        return np.empty(0)
+    points = np.concatenate([problem.sources, problem.targets])
+    middle, half_width, _ = core_box(points, problem.mass, problem.hbar, T)
+    sample = partial(history, no_split(V, problem.mass), middle, half_width)
+    allowed = accuracy_for(SHARE * problem.tol) * problem.hbar
+    return timeline.resolving_knots(sample, T, V._landmarks().get("t", []), allowed)
+
+
+@dataclass(frozen=True)
+class Continuum:
+    """What the runs behind one continuum limit share."""
+
+    landscape: Landscape
+    base: Schedule
+
+    @classmethod
+    def explore(cls, problem: Problem, wanted: Real) -> "Continuum":
+        knots = time_knots(problem, float(wanted[-1]))
+        base = timeline.base_schedule(wanted, knots, _BASE_DENSITY, math.inf)
+        landscape = Landscape.explore(
+            replace(problem, tol=SHARE * problem.tol), timeline.subdivide(base, 4)
+        )
+        split = landscape.split
+        squares = split.stiffness / split.mass
+        if split.radius is None:
+            turns = np.sqrt(squares[squares > 0])[:, None] * wanted / np.pi
+            at_focus = (np.abs(turns - np.rint(turns)) < 1e-10 * turns).any(axis=0)
+            if at_focus.any():
+                raise focus_error(float(wanted[at_focus][0]))
+        if squares.any():
+            longest = 0.5 / math.sqrt(np.abs(squares).max())
+            base = timeline.base_schedule(
+                wanted, knots, _BASE_DENSITY, max(longest, 64 * wanted[-1] / _MOST_STEPS)
+            )
+        return cls(landscape, base)
+
+    def covers(self, problem: Problem) -> bool:
+        return self.landscape.covers(problem)
+
+    def solve(self, problem: Problem, method: str, budget: Budget) -> Limit:
+        def solver(steps: int) -> Solver:
+            budget.resources.require_steps(steps)
+            return Solver(
+                problem,
+                self.landscape,
+                timeline.subdivide(self.base, steps // self.base.steps),
+                budget,
+            )
+
+        def run(steps: int) -> Solution:
+            return spectral(solver(steps), SHARE * problem.tol, ROUGH_WORK / 8)
+
+        size = len(problem.sources) * self.base.outputs.size * len(problem.targets)
+        budget.resources.require("ask for fewer points or times", memory=16.0 * 10 * size)
+        probe = solver(4 * self.base.steps)
+        ladder = [
+            self.base.steps * parts for parts in timeline.divisions(self._least_division(probe))
+        ]
+        steps = [count for i, count in enumerate(ladder) if count <= _MOST_STEPS or i < 5]
+        limit = extrapolate(run, steps, problem.tol, smooth=not probe.is_rough)
+        if method == "spectral":
+            return limit
+        runs = [
+            (count, methods.solve(solver(count), method, SHARE * problem.tol))
+            for count in limit.steps
+        ]
+        # The eikonal error has odd powers of 1/N as well.
+        own = combine(runs, power=1 if method == "eikonal" else 2)
+        errors = limit.solution.errors + limit.solution.distance(own)
+        return Limit(replace(own, errors=errors), limit.steps)
+
+    def _least_division(self, probe: Solver) -> float:
+        """Runs are of no use until the fastest direct path takes steps to cross a feature."""
+        distance = np.abs(self.landscape.targets.ends - probe.sources[..., None]).max(axis=(0, 2))
+        bandwidth = np.max(
+            [[axis.smooth_bandwidth for axis in g.reach.axes] for g in probe.groups], axis=0
+        )
+        steps = np.clip((distance * bandwidth).max() / 20, 16, 128)
+        return float(steps / max(self.base.outputs[0], _BASE_DENSITY))

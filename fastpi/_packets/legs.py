@@ -1,0 +1,464 @@
+"""One run of a wave packet through the stitching loop.
+
+The run is cut into legs. Each has a box that is fitted to the packet and travels at its velocity,
+which is an exact change of variables, and that grows when the packet reaches an edge.
+
+Some states fit no box: a jump, a narrow spike or a steep wall sends a little of them off at any
+speed. So waves that are faster than a cap are dropped, and the caller checks that they are not
+missed.
+"""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+from scipy.special import erfc
+
+from fastpi._engine.budget import Budget, Report
+from fastpi._engine.frame import AxisFrame, ray_frame
+from fastpi._engine.kicks import Kick, Kicks
+from fastpi._engine.lattice import BAND, Effort, Grid, Stage
+from fastpi._engine.planners import BoxPlanner
+from fastpi._engine.readout import Readout, Targets
+from fastpi._engine.solution import Solution
+from fastpi._engine.stitching import Run, stitch
+from fastpi._packets.packet import Extent, Packet, weight
+from fastpi._packets.terrain import Ground, Terrain, Walled
+from fastpi._problem import Problem, Schedule
+from fastpi._survey.quadratic import EPSILON
+from fastpi._survey.zoom import Feature
+from fastpi._types import Complex, Index, Real, Values
+from fastpi.kernels._stepping import rotate_phases
+
+_LEGS, _STAGE_STEPS = 12, 64
+# In units of the cap: the filter passes everything below 0.35 and nothing above 0.85.
+_CUT, _CUT_WIDTH = 0.6, 0.25
+# The run's own checks take over once the lattice resolves this share of V's bandwidth.
+_VISIBLE = 0.6
+# A jump is misplaced by up to a cell, so its lattice is this much finer than the cap, by dimension.
+_ROUGH_FINENESS = {1: 12.0, 2: 1.3, 3: 1.01}
+# In lattice-point updates: the overhead of a step, and of each sample of the initial state.
+_STEP_WORK, _SAMPLE_WORK = 500, 16
+_BULK, _MOST_GAIN = 1e-3, 3.0
+_AMPLIFIED = "Im V > 0 amplifies ψ beyond control; lower Im V or T, or raise N"
+_SIDES = np.array([[-1.0], [1.0]])
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """How generous a run's boxes are."""
+
+    accuracy: float
+    """The amplitude, relative to the packet's peak, that one leg may neglect."""
+    cap: Real
+    """For each axis, about the largest wavenumber to follow, relative to the packet's own."""
+    fineness: float = 1.0
+    """Multiplies the resolution that the packet and V seem to need."""
+
+
+@dataclass
+class Findings:
+    """What a run met on its way."""
+
+    capped: bool = False
+    is_complex: bool = False
+    bandwidth: Real | float = 0.0
+    """That of V, apart from its jumps and kinks."""
+    dropped: float = 0.0
+    """The share of ∫|ψ|² that was faster than the cap."""
+    rough: list[Feature] = field(default_factory=list)
+    pace: float = 0.0
+    """The fastest rate at which the packet swept over features of V, in radians per unit time."""
+    bulk: Real = field(default_factory=lambda: np.empty((2, 0)))
+    """The place and the spread of the packet at the end."""
+
+    def ends_with(self, other: "Findings") -> bool:
+        """Two wrong runs can agree that ψ is zero at the targets, but not on where it is."""
+        return bool((np.abs(self.bulk[0] - other.bulk[0]) <= self.bulk[1] + other.bulk[1]).all())
+
+
+@dataclass(frozen=True)
+class _Feel:
+    """V under a packet."""
+
+    slope: Real
+    """The largest force on its bulk, for each axis."""
+    energy: float
+    """The mean of |V| + |x ∂V|, which sets the rounding of a kick."""
+    gain: float
+    """The largest rate at which Im V makes any part of it grow."""
+    favours_rim: bool
+    """Whether its far tails grow faster than its bulk."""
+
+
+class _CappedPlanner(BoxPlanner):
+    """A box whose steps filter the state once its spectrum outgrows `cap`."""
+
+    def __init__(
+        self, frame: AxisFrame, half_range: float, bandwidth: float, cap: float, depth: float
+    ) -> None:
+        super().__init__(frame, np.zeros(1), half_range, bandwidth)
+        self.cap, self.edge = cap, _CUT_WIDTH * cap / depth
+        if self.is_capped:  # The filter blurs the state.
+            self.half_range += 1.5 * depth / self.edge
+
+    @property
+    def is_capped(self) -> bool:
+        return self.bandwidth > self.cap
+
+    def latest_stop(self, start: int) -> int:
+        return min(start + _STAGE_STEPS, self.frame.sigma.size)
+
+    def _hop(self, start: int, stop: int) -> float:
+        return super()._hop(start, stop) * min(self.cap / self.bandwidth, 1.0)
+
+    def propose(self, start: int, stop: int, previous: Grid | None) -> Grid:
+        grid = super().propose(start, stop, previous)
+        if not self.is_capped:
+            return grid
+        return replace(grid, cutoff=(_CUT * self.cap, self.edge), lossy=True)
+
+
+class _PacketKicks(Kicks):
+    """On a filtered lattice, a kick first drops what it would alias, and counts what is lost."""
+
+    split: Walled
+
+    def __init__(self, split: Walled, schedule: Schedule, hbar: float, is_steady: bool) -> None:
+        super().__init__(split, schedule, hbar)
+        self.is_steady = is_steady
+        """Whether every step meets the same values of V."""
+        self.losses: dict[int, float] = {}
+
+    def for_stage(self, stage: Stage, state: Complex) -> Kick:
+        kick = self._steady(stage, state) if self.is_steady else super().for_stage(stage, state)
+        if not any(grid.cutoff for grid in stage.grids):
+            return kick
+        before, factor, window = weight(state), 0.0, np.ones(())
+
+        def capped_kick(n: int) -> None:
+            nonlocal before, factor, window
+            if not (self.is_steady and math.isclose(factor, self.factors[n])):
+                factor, window = self.factors[n], self._window(stage, n)
+            state[0] *= window
+            self.losses[n] = 1 - weight(state) / before if before else 0.0
+            kick(n)
+            before = weight(state)
+
+        return capped_kick
+
+    def _steady(self, stage: Stage, state: Complex) -> Kick:
+        energy, flat = self._energy(stage, stage.start, 0).reshape(-1), state.reshape(-1)
+        angles, gains = energy.real.copy(), energy.imag if np.iscomplexobj(energy) else None
+
+        def kick(n: int) -> None:
+            rotate_phases(flat, angles, self.factors[n])
+            if gains is not None:
+                with np.errstate(all="ignore"):
+                    flat[...] *= np.exp(-self.factors[n] * gains)
+
+        return kick
+
+    def _energy(self, stage: Stage, n: int, rim: int) -> Values:
+        """V on the lattice of slice n, and on `rim` more points at each end."""
+        lines = []
+        for axis, grid in enumerate(stage.grids):
+            first, spacing = stage.positions(axis, slice(n, n + 1))
+            lines.append(first[0, 0] + spacing[0] * np.arange(-rim, grid.size + rim))
+        return self.split.remainder(np.ix_(*lines), float(self.schedule.times[n]))
+
+    def _window(self, stage: Stage, n: int) -> Real:
+        """One, falling to zero where the kick turns the phase by π from one point to the next."""
+        energy = self._energy(stage, n, 1).real
+        inner = [slice(1, -1)] * energy.ndim
+        window = (energy[tuple(inner)] < self.split.ceiling).astype(float)
+        for axis, grid in enumerate(stage.grids):
+            if grid.cutoff:
+                along = energy[(*inner[:axis], slice(None), *inner[axis + 1 :])]
+                share = _lesser_rise(along, axis) * (abs(self.factors[n]) / np.pi)
+                steep = share > 0.5
+                window[steep] *= erfc((share[steep] - 0.8) / 0.053) / 2
+        return np.asarray(window)
+
+
+def _lesser_rise(values: Real, axis: int) -> Real:
+    """At each inner point, the smaller change to a neighbour, so that a jump counts as no slope."""
+    rises = np.abs(np.diff(np.moveaxis(values, axis, 0), axis=0))
+    return np.moveaxis(np.minimum(rises[1:], rises[:-1]), 0, axis)
+
+
+class _Reader(Readout):
+    """Also keeps the peak of each wanted slice, and the state at the end of the leg."""
+
+    def __init__(self, walk: "Walk", leg: "_Leg") -> None:
+        super().__init__(walk.targets, leg.accuracy / 8, partial(walk.finish, leg))
+        self.walk, self.leg = walk, leg
+        self.end: tuple[Stage, Complex] | None = None
+
+    def read(self, stage: Stage, n: int, state: Complex) -> None:
+        if (column := self.walk.columns.get(n)) is not None:
+            size = abs(self.leg.amplitude)
+            self.walk.peaks[column] = size * np.abs(state).max()
+            self.walk.norms[column] = size * _norm(stage, state)
+            super().read(stage, n, state)
+        if n == self.leg.stop:
+            self.end = stage, state[0].copy()
+
+
+@dataclass(frozen=True)
+class _Leg:
+    """Steps start <= n < stop, in a frame that leaves `centre` with the velocity of `carrier`."""
+
+    start: int
+    stop: int
+    centre: Real
+    carrier: Real
+    velocity: Real
+    amplitude: complex
+    accuracy: float
+    elapsed: Real
+    """The time since the start, for the slices up to `stop`."""
+
+    def centres(self, n: Index | int) -> Real:
+        return np.asarray(self.centre + self.velocity * self.elapsed[n, None])
+
+    def phases(self, n: Index | int) -> Real:
+        """The action along the frame's path, over ħ."""
+        return np.asarray(self.carrier @ self.velocity / 2 * self.elapsed[n])
+
+    def swept(self, half_range: Real) -> Real:
+        ends = self.centres(np.array([self.start, self.stop - 1]))
+        return np.asarray(np.sort(ends, axis=0) + _SIDES * half_range)
+
+
+class Walk:
+    """Takes a packet through a schedule once."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        terrain: Terrain,
+        targets: Targets,
+        schedule: Schedule,
+        allowance: Allowance,
+        budget: Budget,
+    ) -> None:
+        self.problem, self.terrain, self.targets = problem, terrain, targets
+        self.schedule, self.allowance, self.budget = schedule, allowance, budget
+        self.columns = {n: column for column, n in enumerate(schedule.outputs.tolist())}
+        self.values = np.zeros((len(self.columns), len(problem.targets)), np.complex128)
+        self.peaks, self.norms = np.zeros((2, len(self.columns)))
+        self.findings, self.report = Findings(), Report()
+
+    def run(self, packet: Packet) -> Solution:
+        steps, outputs, times = self.schedule.steps, self.schedule.outputs, self.schedule.times
+        ends = times[outputs]
+
+        # The norms of what was neglected, and of rounding errors.
+        faults = np.zeros((2, outputs.size))
+        self.report.work = _SAMPLE_WORK * packet.u.size
+        stop = 0
+        while stop < steps and (packet := packet.normalised()).amplitude:
+            start, norm = stop, packet.norm
+            feel = self._feel(packet, start)
+            stop = self._stop(packet, start, feel.gain)
+            packet, neglect, rounding = self._leg(packet, start, stop, feel)
+            # Earlier faults fade only if V absorbs everywhere, and grow with an amplified packet.
+            fading = np.exp(min(feel.gain, 0.0) * (np.minimum(ends, times[stop]) - times[start]))
+            faults[:, outputs > start] *= fading[outputs > start]
+            faults += np.outer([neglect, rounding], norm * (outputs > start))
+            faults[:, outputs > start] *= max(packet.norm / norm, 1.0)
+        self.findings.bulk, tiny = packet.bulk(), np.finfo(float).tiny
+        neglected, rounded = faults / np.maximum(self.norms, faults.sum(axis=0) / 1e6 + tiny)
+        scale = np.maximum(self.peaks, tiny)
+        return Solution(
+            self.values[None], scale[None], (neglected + rounded)[None], rounded[None], self.report
+        )
+
+    def _stop(self, packet: Packet, start: int, gain: float) -> int:
+        """The checks of a leg are absolute, so the packet must not grow or fade much within it."""
+        steps, times = self.schedule.steps, self.schedule.times
+        length = leg_length(steps, packet.u.size)
+        stop = start + length if start + 1.5 * length <= steps else steps
+        exponents = gain * (times[start + 1 : stop + 1] - times[start])
+        if exponents[0] > 4 * _MOST_GAIN or abs(packet.amplitude) > 1e250:
+            raise ValueError(_AMPLIFIED)
+        return start + max(int((np.abs(exponents) <= _MOST_GAIN).sum()), 1)
+
+    def finish(self, leg: _Leg, slices: Index, u: Complex) -> None:
+        """ψ from u, with the carrier and the last half kick."""
+        times, points = self.schedule.times, self.targets.points
+        offsets = (points - leg.centre[:, None]) - (leg.velocity * leg.elapsed[slices, None])[
+            ..., None
+        ]
+        angles = np.einsum("a,sap->sp", leg.carrier, offsets) + leg.phases(slices)[:, None]
+        half_steps = (times[slices] - times[slices - 1])[:, None] / (2 * self.problem.hbar)
+        with np.errstate(all="ignore"):
+            turn = np.exp(1j * (angles - half_steps * self.targets.remainder(times[slices])))
+            psi = np.where(u[:, 0] == 0, 0.0, leg.amplitude * u[:, 0] * turn)
+        if not np.isfinite(psi).all():
+            raise ValueError(_AMPLIFIED)
+        columns = np.searchsorted(self.schedule.outputs, slices)
+        self.values[columns] = psi
+
+    def _leg(
+        self, packet: Packet, start: int, stop: int, feel: _Feel
+    ) -> tuple[Packet, float, float]:
+        """The packet after the leg, and the relative amplitudes of neglect and of rounding."""
+        problem, cap, times = self.problem, self.allowance.cap, self.schedule.times[: stop + 1]
+        slope, energy = feel.slope, feel.energy
+        step = float(np.diff(times[start:]).max())
+        noise = EPSILON * (energy * step / problem.hbar + 4) * math.sqrt(stop - start)
+        noise *= math.exp(max(feel.gain, 0.0) * (times[-1] - times[start]))
+        # Noise that a leg takes for part of the packet would go on to outgrow it.
+        floor = noise * max(packet.u.shape) ** 0.5 * (100 if feel.favours_rim else 1)
+        accuracy = min(max(self.allowance.accuracy, floor), 1e-2)
+        extent = packet.extent(accuracy / 4)
+        carrier = self._carrier(extent)
+        velocity = problem.hbar * carrier / problem.mass
+        centre, elapsed = extent.space.mean(axis=0), times - times[start]
+        leg = _Leg(start, stop, centre, carrier, velocity, packet.amplitude, accuracy, elapsed)
+
+        own = np.abs(extent.waves - carrier).max(axis=0) / (1 - BAND)
+        # One kick must not carry the packet over the top band, where the run's check would see it.
+        kick = slope * step / problem.hbar
+        wanted = np.max([1.05 * own, own / 2 + kick, (kick - own) / (2 * BAND)], axis=0)
+        half_range = (
+            0.53 * self.allowance.fineness**0.1 * np.ptp(extent.space, axis=0) + packet.spacing
+        )
+        # A guess at the first steps' spreading saves retries, and shows a hopeless box at once.
+        flight = problem.hbar / np.abs(problem.mass) * min(elapsed[-1], 4 * step)
+        half_range = np.hypot(half_range, 0.6 * np.minimum(own, cap) * flight)
+        self.budget.require(
+            float((2 / np.pi * half_range * np.minimum(own, cap)).prod()), cap.size, stop - start
+        )
+        ground = self.terrain.ground(leg.swept(half_range))
+        while True:
+            planned = self._resolution(np.minimum(wanted, 1.01 * cap), ground)
+            stage, u, report, dropped = self._stitch(packet, leg, half_range, planned)
+            # The box may have grown over a feature that its lattice cannot see.
+            ground = self.terrain.ground(leg.swept(_half_ranges(stage)))
+            if (self._resolution(np.zeros_like(cap), ground) <= 1.2 * planned).all():
+                break
+        self._record(leg, extent, ground, stage, report, dropped)
+
+        # The next centre is rounded, and the carrier's phase must make up for that.
+        slip = (leg.centres(stop) - centre) - velocity * elapsed[-1]
+        phase = float(leg.phases(stop) + carrier @ slip)
+        reach = np.abs(leg.swept(half_range)).max(axis=0)
+        geometry = 3 * abs(phase) + half_range @ np.abs(carrier) + reach @ np.minimum(own, cap) / 8
+        rounding = noise + EPSILON * (geometry + energy * elapsed[-1] / problem.hbar + 16)
+        spacing = np.array([grid.spacing for grid in stage.grids])
+        amplitude = packet.amplitude * complex(math.cos(phase), math.sin(phase))
+        after = Packet(u, spacing, leg.centres(stop), carrier, amplitude)
+        return after, report.leak + accuracy / 2, float(rounding)
+
+    def _carrier(self, extent: Extent) -> Real:
+        """The middle of the spectrum, or zero if that is near, since V is then evaluated once."""
+        # A fast tail must not drag the filter away from the bulk of the packet.
+        slack = self.allowance.cap / 6
+        carrier = np.clip(extent.waves.mean(axis=0), *(extent.mean_wave + _SIDES * slack))
+        near = np.abs(carrier) < np.ptp(extent.waves, axis=0) / (2 * slack.size**2)
+        at_rest = (near & (np.abs(extent.mean_wave) < slack)).all()
+        return np.zeros_like(slack) if at_rest else np.asarray(carrier)
+
+    def _feel(self, packet: Packet, n: int) -> _Feel:
+        lines, size = packet.points(), np.abs(packet.u)
+        values = self.terrain.split.remainder(lines, float(self.schedule.times[n]))
+        gain = float(values.imag[size > self.allowance.accuracy].max()) / self.problem.hbar
+        if self.problem.potential.time_dependent:
+            gain = max(gain, 0.0)
+        self.findings.is_complex |= np.iscomplexobj(values)
+        favours_rim = gain > 1.01 * max(values.imag[size > _BULK].max() / self.problem.hbar, 0.0)
+        values = values.real
+        slopes, energy = [], np.abs(values)
+        for axis, line in enumerate(lines):
+            slope = np.zeros(size.shape)
+            slope[(*[slice(None)] * axis, slice(1, -1))] = (
+                _lesser_rise(values, axis) / packet.spacing[axis]
+            )
+            slopes.append(slope[size > _BULK].max())
+            energy = energy + slope * np.abs(line).max()
+        # Far up a wall the phase is all rounding, but what lies there is dropped as too fast.
+        mean = float((energy * size**2)[size > _BULK].sum() / weight(packet.u))
+        return _Feel(np.array(slopes), mean, gain, bool(favours_rim))
+
+    def _resolution(self, wanted: Real, ground: Ground) -> Real:
+        cap = self.allowance.cap
+        for_jumps = _ROUGH_FINENESS[cap.size] * cap * bool(ground.rough)
+        least = np.max([wanted, _VISIBLE * ground.bandwidth, for_jumps], axis=0)
+        return np.asarray(least * self.allowance.fineness)
+
+    def _stitch(
+        self, packet: Packet, leg: _Leg, half_range: Real, bandwidth: Real
+    ) -> tuple[Stage, Complex, Report, float]:
+        """The last stage, u at its end, the loop's report, and the share of ∫|u|² dropped."""
+        split, hbar = self.terrain.split, self.problem.hbar
+        outputs = self.schedule.outputs
+        outputs = np.append(outputs[(outputs > leg.start) & (outputs < leg.stop)], leg.stop)
+        frame = tuple(
+            replace(axis, C=speed * leg.elapsed, rays=False)
+            for axis, speed in zip(
+                ray_frame(split, self.schedule.until(outputs), hbar), leg.velocity, strict=True
+            )
+        )
+        effort, sizes = Effort(leg.accuracy), np.array([half_range, bandwidth, self.allowance.cap])
+        planners = [
+            _CappedPlanner(axis, half, band, cap, effort.depth + 0.4)
+            for axis, (half, band, cap) in zip(frame, sizes.T.tolist(), strict=True)
+        ]
+        is_steady = not (split.potential.time_dependent or leg.velocity.any())
+        kicks, reader = _PacketKicks(split, self.schedule, hbar, is_steady), _Reader(self, leg)
+
+        def initial(stage: Stage) -> Complex:
+            u = packet.on_lattice(stage.grids, leg.centre, leg.carrier)
+            if any(grid.cutoff for grid in stage.grids):
+                kicks.losses[-1] = 1 - (abs(packet.amplitude) * _norm(stage, u) / packet.norm) ** 2
+            return u
+
+        run = Run(
+            frame, leg.centre[None], planners, kicks, initial, leg.start, outputs, reader, effort
+        )
+        report = stitch(run, self.budget)
+        assert reader.end is not None
+        if not math.isfinite(weight(reader.end[1])):
+            raise ValueError(_AMPLIFIED)
+        return (*reader.end, report, 1 - math.prod(1 - loss for loss in kicks.losses.values()))
+
+    def _record(
+        self,
+        leg: _Leg,
+        extent: Extent,
+        ground: Ground,
+        stage: Stage,
+        report: Report,
+        dropped: float,
+    ) -> None:
+        found, total = self.findings, self.report
+        found.capped |= any(grid.cutoff for grid in stage.grids)
+        found.dropped += (1 - found.dropped) * dropped
+        found.rough += ground.rough
+        found.bandwidth = np.maximum(found.bandwidth, ground.bandwidth)
+        speed = np.abs(self.problem.hbar * extent.mean_wave / self.problem.mass)
+        detail = np.minimum(
+            np.ptp(extent.waves, axis=0) / 2, np.inf if ground.rough else ground.bandwidth
+        )
+        found.pace = max(found.pace, float((speed * np.minimum(detail, self.allowance.cap)).max()))
+        total.stages += report.stages
+        total.work += report.work + _STEP_WORK * (leg.stop - leg.start)
+        total.shape, total.spacing = max(total.shape, report.shape, key=math.prod), report.spacing
+
+
+def leg_length(steps: int, points: float = math.inf) -> int:
+    """Fitting a new box costs as much as a few steps, and more where the lattice is small."""
+    return int(np.clip(steps // _LEGS, 8, 256 if points <= 512 else 32))
+
+
+def _half_ranges(stage: Stage) -> Real:
+    """How far from its centre the stage's lattice may hold any of the packet."""
+    return np.array([(grid.size / 2 - grid.strip) * grid.spacing for grid in stage.grids])
+
+
+def _norm(stage: Stage, u: Complex) -> float:
+    return math.sqrt(weight(u) * math.prod(grid.spacing for grid in stage.grids))

@@ -1,0 +1,1 @@
+"""Learning what a potential is like before any step is taken."""

@@ -1,0 +1,48 @@
+"""What a survey of the potential records."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fastpi._survey.grids import LEVELS, TRUSTED, WIDENING
+from fastpi._survey.zoom import Feature
+from fastpi._types import Index, Real
+
+
+@dataclass
+class Cells:
+    """Slabs across one axis. They overlap where grids do."""
+
+    low: Real
+    high: Real
+    level: Index
+    force: Real
+    """max |∂ Re W| for each snapshot (rows)."""
+    bandwidth: Real
+    rough: np.ndarray
+
+
+@dataclass
+class Survey:
+    middle: Real
+    half_width: Real
+    """Of the innermost grid."""
+    accuracy: float
+    durations: Real
+    cells: list[Cells] = field(default_factory=list)
+    span: Real = field(default_factory=lambda: np.zeros(LEVELS))
+    """The range of W's values out to each level, less its rounding."""
+    magnitude: float = 0.0
+    """About the largest |V| among the end points, averaged over time."""
+    size: Real = field(default_factory=lambda: np.zeros(LEVELS))
+    """A generous rounding error of V, over the machine epsilon, out to each level."""
+    rough: list[Feature] = field(default_factory=list)
+    neglected: float = 0.0
+    """The estimated effect of jumps that are too far away to put on a lattice."""
+    is_complex: bool = False
+    amplifies: bool = False
+    oscillates: bool = False
+
+    def extent(self, levels: Index) -> Real:
+        """How far from the middle each axis is surveyed, up to each of these levels."""
+        return np.outer(WIDENING**levels, TRUSTED * self.half_width)

@@ -1,0 +1,65 @@
+"""Choosing the few times at which a changing potential is surveyed."""
+
+import numpy as np
+
+from fastpi._problem import Schedule
+from fastpi._survey.quadratic import Split
+from fastpi._types import Index, Real
+
+_MOST_SAMPLES = 2**21
+_MOST_POINTS = 1024
+_SNAPSHOTS = {1: 16, 2: 8, 3: 4}
+# Irrational steps spread points evenly over a box of any dimension.
+_STRIDES = np.array([0.6180339887, 0.4142135624, 0.7320508076])
+
+
+def history(split: Split, middle: Real, half_width: Real, times: Real) -> np.ndarray:
+    """W at each time (rows) on scattered points, most of them in the given box (columns)."""
+    count = int(np.clip(_MOST_SAMPLES // times.size, 64, _MOST_POINTS))
+    order = np.arange(1, count + 1)
+    unit = 2 * ((_STRIDES[: middle.size, None] * order) % 1) - 1
+    widening = 4.0 ** np.maximum(order * 8 // count - 5, 0)
+    points = middle[:, None] + half_width[:, None] * unit * widening
+    marks = split.potential._landmarks()
+    if split.basis is None and any(marks.get(name) for name in "xyz"):
+        near = [
+            np.resize(
+                [
+                    c + side * w
+                    for c, w in marks.get(name) or [(centre, 0.0)]
+                    for side in (-0.6, 0.7)
+                ],
+                128,
+            )
+            for name, centre in zip("xyz", middle, strict=False)
+        ]
+        points = np.concatenate([points, near], axis=1)
+    rows = [split.remainder(list(points), t, distant=True) for t in times.tolist()]
+    return np.nan_to_num(np.array(rows))
+
+
+def snapshots(
+    split: Split, middle: Real, half_width: Real, schedule: Schedule
+) -> tuple[Real, Real]:
+    """Times that between them resemble every slice, and the duration that each stands for."""
+    if not split.potential.time_dependent:
+        return schedule.times[:1], schedule.times[-1:]
+    most = _SNAPSHOTS[middle.size]
+    if schedule.times.size <= most:
+        return schedule.times, schedule.weights
+    rows = history(split, middle, half_width, schedule.times)
+    chosen, nearest = _spread_out(rows - rows[:, :1], most)
+    return schedule.times[chosen], np.bincount(nearest, schedule.weights, len(chosen)).astype(float)
+
+
+def _spread_out(rows: np.ndarray, most: int) -> tuple[list[int], Index]:
+    """Rows that are as unlike as possible, and which of them each row is most like."""
+    chosen = [int(np.abs(rows).max(axis=1).argmax())]
+    distance, nearest = np.full(len(rows), np.inf), np.zeros(len(rows), np.int64)
+    while True:
+        new = np.abs(rows - rows[chosen[-1]]).max(axis=1)
+        nearest[new < distance] = len(chosen) - 1
+        distance = np.minimum(distance, new)
+        if len(chosen) == most or not distance.any():
+            return chosen, nearest
+        chosen.append(int(distance.argmax()))

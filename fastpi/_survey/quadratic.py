@@ -1,0 +1,196 @@
+"""Splitting V into the quadratic that it approaches at infinity and a remainder W.
+
+The split is exact whatever quadratic is chosen, because W is the difference. A poor choice costs
+time and no accuracy.
+"""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from fastpi._survey.sampling import distant_values, finite_values
+from fastpi._types import Real, Values
+from fastpi.potentials import Potential
+
+EPSILON = float(np.finfo(float).eps)
+
+_RATIO = 4.0
+_RADII = _RATIO ** np.arange(12.0)
+_AGREEMENT = 0.01
+
+
+@dataclass(frozen=True)
+class Split:
+    """V(x) = Σ [h z²/2 + g z] + W(y), with x = basis @ y and z = y − centre."""
+
+    potential: Potential
+    mass: Real
+    centre: Real
+    stiffness: Real
+    """h, or for a changing quadratic its largest size, along each normal axis."""
+    slope: Real
+    """g, likewise."""
+    basis: Real | None = None
+    """None where the normal axes are the user's own."""
+    radius: Real | None = None
+    """For a quadratic that changes with time, the distance at which it is measured."""
+    _measured: dict[float, tuple[Real, Real]] = field(default_factory=dict)
+
+    @cached_property
+    def is_trivial(self) -> bool:
+        return not (self.stiffness.any() or self.slope.any())
+
+    def to_normal(self, points: Real) -> Real:
+        return points if self.basis is None else points @ np.linalg.inv(self.basis).T
+
+    def to_user(self, normal: Sequence[Real]) -> Sequence[Real]:
+        if self.basis is None:
+            return normal
+        return [
+            np.asarray(sum(b * y for b, y in zip(row, normal, strict=True))) for row in self.basis
+        ]
+
+    def coefficients(self, t: float) -> tuple[Real, Real]:
+        """h and g at time t."""
+        if self.radius is None:
+            return self.stiffness, self.slope
+        if t not in self._measured:
+            dim = self.centre.size
+            points = self.centre + np.concatenate([np.diag(self.radius), -np.diag(self.radius)])
+            points = np.concatenate([points, self.centre[None] + 1e-7 * self.radius])
+            values = finite_values(self.potential, self.to_user(list(points.T)), t).real
+            ahead, behind = values[:dim], values[dim:-1]
+            h = (ahead + behind - 2 * values[-1]) / self.radius**2
+            g = (ahead - behind) / (2 * self.radius)
+            self._measured[t] = h * (self.stiffness != 0), g * (self.slope != 0)
+        return self._measured[t]
+
+    def quadratic(self, normal: Sequence[Real], t: float) -> Real:
+        total = np.zeros(())
+        for y, centre, h, g in zip(normal, self.centre, *self.coefficients(t), strict=True):
+            if h or g:
+                total = total + (y - centre) * (g + h / 2 * (y - centre))
+        return total
+
+    def remainder(self, normal: Sequence[Real], t: float, distant: bool = False) -> Values:
+        """W at points given by one broadcasting array per normal axis."""
+        sample = distant_values if distant else finite_values
+        values = sample(self.potential, self.to_user(normal), t)
+        return values if self.is_trivial else np.asarray(values - self.quadratic(normal, t))
+
+
+def no_split(V: Potential, mass: Real) -> Split:
+    """W = V."""
+    return Split(V, mass, *np.zeros((3, mass.size)))
+
+
+def split_potential(V: Potential, mass: Real, centre: Real, size: Real, times: Real) -> Split:
+    """Find V's quadratic part far from a problem of the given centre and size."""
+    dim = mass.size
+    directions = _directions(dim)
+    # An off-centre middle point avoids removable singularities such as that of sin(x)/x.
+    offsets = np.concatenate(
+        [(_RADII[:, None, None] * directions).reshape(-1, dim), [[0.0137] * dim]]
+    )
+    points = list((centre + size * offsets).T)
+    samples = np.array([distant_values(V, points, float(t)) for t in times])
+    shells = samples[:, :-1].reshape(times.size, _RADII.size, -1)
+    finite = int(np.logical_and.accumulate(np.isfinite(shells).all(axis=(0, 2))).sum())
+    if finite < 3:
+        finite_values(V, points, float(times[~np.isfinite(samples).all(axis=1)][0]))
+    shells, radii = shells[:, :finite], _RADII[:finite]
+    _refuse_fast_growth(np.abs(shells).max(axis=(0, 2)))
+
+    levels = np.abs(shells[:, -3:]).max(axis=(0, 2))
+    if levels[2] <= 2 * levels[0]:  # Any slope would have made it sixteen times larger.
+        return Split(V, mass, centre, *np.zeros((2, dim)))
+    hessians, slopes = _fit(shells.real - samples[:, -1:, None].real, radii, dim)
+    if not (hessians.any() or slopes.any()):
+        return Split(V, mass, centre, *np.zeros((2, dim)))
+    hessians, slopes = hessians / np.outer(size, size), slopes / size
+    basis, normal_mass = _normal_axes(hessians[np.abs(hessians).sum(axis=(1, 2)).argmax()], mass)
+    axes = np.eye(dim) if basis is None else basis
+    h = np.einsum("ia,tij,ja->ta", axes, hessians, axes)
+    h[:, np.abs(h).max(axis=0) < 64 * EPSILON * np.abs(h).max()] = 0.0
+    g, middle = slopes @ axes, np.asarray(np.linalg.solve(axes, centre), float)
+    normal_size = np.abs(np.linalg.inv(axes)) @ size
+    if np.ptp(h, axis=0).any() or np.ptp(g, axis=0).any():
+        largest = np.abs(h).max(axis=0), np.abs(g).max(axis=0)
+        return Split(V, normal_mass, middle, *largest, basis, normal_size * radii[-2])
+    # About the stationary point, if it is near, an inverted oscillator's action does not cancel.
+    near = np.abs(g[0]) < 100 * np.abs(h[0]) * normal_size
+    middle = middle - np.divide(g[0], h[0], out=np.zeros(dim), where=near)
+    return Split(V, normal_mass, middle, h[0], np.where(near, 0.0, g[0]), basis)
+
+
+def _directions(dim: int) -> Real:
+    """Each axis, then each pair's two diagonals, then a generic one; then their opposites."""
+    axes = list(np.eye(dim))
+    pairs = [a + sign * b for a, b in itertools.combinations(axes, 2) for sign in (1, -1)]
+    half = np.array([*axes, *pairs, np.array([0.83, -0.59, 0.71])[:dim]])
+    return np.concatenate([half, -half])
+
+
+def _refuse_fast_growth(largest: Real) -> None:
+    if (largest[-2:] > _RATIO**2.02 * largest[-3:-1]).all() and largest[-3] > 0:
+        raise ValueError(
+            "V grows faster than a quadratic, so its propagator is a distribution and has no "
+            "values. Truncate it, as in (x^2 - 1)^2/(1 + (x/2)^4), or follow a wave packet with "
+            "fastpi.evolve"
+        )
+
+
+def _fit(shells: Real, radii: Real, dim: int) -> tuple[Real, Real]:
+    """Hessians (time, dim, dim) and slopes (time, dim), zero where they do not settle."""
+    ahead, behind = np.split(shells, 2, axis=-1)
+    noise = 8 * EPSILON * np.abs(shells).max(axis=-1, keepdims=True)
+    radius = radii[:, None]
+    curvature = (ahead + behind) / radius**2
+    hessians = np.zeros((*shells.shape[:2], dim, dim))
+    hessians[..., range(dim), range(dim)] = curvature[..., :dim]
+    for pair, (i, j) in enumerate(itertools.combinations(range(dim), 2)):
+        mixed = (curvature[..., dim + 2 * pair] - curvature[..., dim + 2 * pair + 1]) / 4
+        hessians[..., i, j] = hessians[..., j, i] = mixed
+    flat = hessians.reshape(*shells.shape[:2], -1)
+    slopes = (ahead - behind)[..., :dim] / (2 * radius)
+    settled = _settled(flat, noise / radius**2).reshape(-1, dim, dim)
+    return settled, _settled(slopes, noise / radius)
+
+
+def _settled(estimates: Real, noise: Real) -> Real:
+    """The limit of estimates[time, radius, entry], from the least radius that has reached it."""
+    agrees = np.abs(np.diff(estimates, axis=1)) <= (noise[:, 1:] + noise[:, :-1])
+    unsettled = np.logical_or.accumulate(~agrees[:, ::-1], axis=1).sum(axis=1, keepdims=True)
+    best = np.take_along_axis(estimates, unsettled, axis=1)[:, 0]
+    floor = np.take_along_axis(np.broadcast_to(noise, estimates.shape), unsettled, axis=1)[:, 0]
+    spread = np.ptp(estimates[:, -3:], axis=1)
+    real = (np.abs(best) > floor) & (
+        spread <= _AGREEMENT * np.abs(best) + 2 * noise[:, -3:].max(axis=1)
+    )
+    limit = np.where(real, best, 0.0)
+    # A bounded part that changes with time must not pass for a changing quadratic.
+    steady = np.ptp(limit, axis=0) <= 1e-9 * np.abs(limit).max(axis=0)
+    return np.where(steady, limit[0], limit)
+
+
+def _normal_axes(hessian: Real, mass: Real) -> tuple[Real | None, Real]:
+    """A basis of unit determinant in which the masses and the Hessian are both diagonal."""
+    if not (hessian - np.diag(np.diag(hessian))).any():
+        return None, mass
+    root = np.sqrt(np.abs(mass))
+    scaled = hessian / np.outer(root, root)
+    if abs(np.sign(mass).sum()) == mass.size:
+        vectors = np.linalg.eigh(scaled)[1]
+    else:
+        vectors = np.linalg.eig(np.sign(mass)[:, None] * scaled)[1]
+        metric = vectors.T @ (np.sign(mass)[:, None] * vectors)
+        diagonal = np.diag(metric)
+        mixed = np.abs(metric - np.diag(diagonal)).max()
+        if np.iscomplexobj(vectors) or mixed > 1e-14 or np.abs(diagonal).min() < 1e-2:
+            return None, mass  # No real boost diagonalises it, so the mixed terms stay in W.
+    basis = vectors / root[:, None]
+    basis /= abs(np.linalg.det(basis)) ** (1 / mass.size)
+    return basis, (mass[:, None] * basis**2).sum(axis=0)

@@ -1,0 +1,190 @@
+"""Entering one snapshot of the potential in the survey: grid by grid, then by zooming in."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from fastpi._survey.findings import Survey
+from fastpi._survey.grids import SurveyGrid
+from fastpi._survey.quadratic import EPSILON, Split
+from fastpi._survey.sampling import describe_point
+from fastpi._survey.zoom import Feature, zoom
+from fastpi._types import Index, Real, Values
+from fastpi.kernels._roughness import ORDER, profile
+
+_MOST_ZOOMS = 64
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """W at one time, or an inserted factor, which has no duration and so no force."""
+
+    sample: Callable[..., Values]
+    duration: float
+    sensitivity: float
+    """What a change of one in it can do to the state."""
+    quadratic: Callable[[Sequence[Real]], Real] | None = None
+
+    def quadratic_size(self, grid: SurveyGrid) -> float:
+        """The largest value on the grid of what was subtracted from V."""
+        if self.quadratic is None:
+            return 0.0
+        ends = np.transpose([grid.middle - grid.half_width, grid.middle + grid.half_width])
+        return float(np.abs(self.quadratic(np.ix_(*ends))).max())
+
+
+@dataclass(frozen=True)
+class _Suspect:
+    """A run of cells that their grid does not resolve, and the worst point in it."""
+
+    axis: int
+    cells: slice
+    point: Real
+    grid: SurveyGrid
+    noise: float
+    strength: float
+
+
+def scan(found: Survey, grids: list[SurveyGrid], shot: Snapshot, row: int) -> list[_Suspect]:
+    """Enter what each grid sees of one snapshot, and return the places that it does not resolve."""
+    suspects, start = [], 0
+    for grid in grids:
+        cells = slice(start, start + grid.points // grid.block)
+        start = cells.stop
+        axes = grid.axes()
+        values = shot.sample(
+            axes if len(axes) == 1 else np.ix_(*axes), distant=grid is not grids[0]
+        )
+        parts = [values.real, values.imag] if values.dtype.kind == "c" else [values]
+        ranges = [(float(np.fmin.reduce(p, None)), float(np.fmax.reduce(p, None))) for p in parts]
+        if math.isnan(ranges[0][0]):
+            continue
+        spans = [high - low for low, high in ranges]
+        largest = max(max(high, -low) for low, high in ranges)
+        quadratic = shot.quadratic_size(grid)
+        # A rounded coordinate moves W by |x ∂W|. Features are taken to be 16 points wide or more.
+        size = largest + grid.remoteness * (max(spans) * grid.points / 32 + 3 * quadratic)
+        noise = 4 * EPSILON * size + 0.02 * found.accuracy / shot.sensitivity
+        if shot.duration:
+            found.size[grid.level] = max(found.size[grid.level], size)
+            if grid is grids[0]:
+                found.magnitude += (largest + quadratic / 4) * shot.duration / found.durations.sum()
+            if len(parts) == 2:
+                found.is_complex = True
+                found.amplifies |= ranges[1][1] * shot.sensitivity > found.accuracy
+            if max(spans) > noise:
+                found.span[grid.level] = max(found.span[grid.level], *spans)
+        if max(spans) <= noise:
+            continue
+        for axis, (number, part) in itertools.product(range(len(axes)), enumerate(parts)):
+            rise, moment, peak, where = _profile(part, grid, axis, noise)
+            if not rise.any():
+                continue
+            spacing, scaled = float(grid.spacing[axis]), shot.sensitivity / found.accuracy
+            # Wide stencils smear a feature over its flat surroundings; the slope does not.
+            bandwidth = np.minimum(2 * (scaled * moment) ** (1 / ORDER), scaled * rise) / spacing
+            axis_cells = found.cells[axis]
+            np.maximum(axis_cells.bandwidth[cells], bandwidth, out=axis_cells.bandwidth[cells])
+            if number == 0:
+                axis_cells.force[row, cells] = np.where(rise > 2 * noise, rise / spacing, 0.0)
+            if not found.oscillates and rise.sum() * grid.block > 6.5 * spans[number] > 0:
+                found.oscillates = _oscillates(part, axis, spans[number])
+            for run in _runs(peak > 0):
+                worst = run.start + int(peak[run].argmax())
+                point = _point(axes, axis, where[worst])
+                run_cells = slice(cells.start + run.start, cells.start + run.stop)
+                suspects.append(_Suspect(axis, run_cells, point, grid, noise, float(peak[worst])))
+    return suspects
+
+
+def _profile(
+    part: Real, grid: SurveyGrid, axis: int, noise: float
+) -> tuple[Real, Real, Real, Index]:
+    count, dim = grid.points, part.ndim
+    gap = np.array([round(count / 2 * (1 + side * grid.hole)) for side in (-1, 1)])
+    crossing = np.zeros((count,) * (dim - 1), bool)
+    crossing[(slice(*gap),) * (dim - 1)] = True
+    lines = np.require(part, requirements=["C", "W"]).reshape(count**axis, count, -1)
+    return profile(lines, crossing.reshape(count**axis, -1), gap, noise, grid.block)
+
+
+def _oscillates(part: Real, axis: int, span: float) -> bool:
+    """More than three bumps in a row can diffract into orders that skip the run's own check."""
+    return bool(np.abs(np.diff(part, axis=axis)).sum(axis=axis).max() > 6.5 * span)
+
+
+def _runs(flags: np.ndarray) -> list[slice]:
+    if not flags.any():
+        return []
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return [slice(int(start), int(stop)) for start, stop in edges.reshape(-1, 2)]
+
+
+def _point(axes: list[Real], axis: int, where: Index) -> Real:
+    count, dim = axes[0].size, len(axes)
+    flat = (where[0] * count + where[1]) * count ** (dim - 1 - axis) + where[2]
+    return np.array(
+        [line[i] for line, i in zip(axes, np.unravel_index(flat, (count,) * dim), strict=True)]
+    )
+
+
+def examine(
+    found: Survey,
+    split: Split,
+    shot: Snapshot,
+    row: int,
+    axis: int,
+    suspects: list[_Suspect],
+    fresnel: float,
+) -> None:
+    """Zoom in on unresolved cells, and correct their force and bandwidth."""
+    suspects = sorted(suspects, key=lambda s: (s.grid.level, -s.strength))
+    per_level = itertools.groupby(suspects, lambda s: s.grid.level)
+    suspects = [s for _, group in per_level for s in itertools.islice(group, _MOST_ZOOMS)]
+    features = zoom(
+        partial(shot.sample, distant=True),
+        np.array([s.point for s in suspects]),
+        axis,
+        np.array([s.grid.spacing[axis] for s in suspects]),
+        np.array([s.noise for s in suspects]),
+    )
+    pairs = [(s, f) for s, f in zip(suspects, features, strict=True) if f.spacings.size]
+    # An isolated wall is worth a wide lattice. Jumps that go on for ever must be cut off.
+    near, far = (1, 2) if found.middle.size == 1 else (0, 1)
+    endless = any(f.is_rough and s.grid.level > far for s, f in pairs)
+    cells = found.cells[axis]
+    for suspect, feature in pairs:
+        if feature.is_unbounded:
+            place = describe_point([float(c) for c in split.to_user(list(feature.point))])
+            raise ValueError(
+                f"{'V' if shot.duration else 'Q'} becomes infinite near {place}, and paths visit "
+                "all of space; soften the pole, as in 1/sqrt(x^2 + 0.01)"
+            )
+        if feature.is_rough and endless and suspect.grid.level > near:
+            cells.bandwidth[suspect.cells] = cells.force[row, suspect.cells] = 0.0
+            distance = (
+                np.abs(feature.point - found.middle) / found.half_width
+            ).max() * found.half_width[axis]
+            found.neglected = max(
+                found.neglected, _echo(feature, shot, distance / fresnel, fresnel)
+            )
+            continue
+        moments = shot.sensitivity / found.accuracy * feature.differences
+        bandwidth = (2 * moments ** (1 / ORDER) / feature.spacings).max()
+        cells.bandwidth[suspect.cells] = np.maximum(cells.bandwidth[suspect.cells], bandwidth)
+        if feature.is_rough:
+            cells.rough[suspect.cells] = True
+            found.rough.append(feature)
+        else:
+            force = cells.force[row, suspect.cells]
+            np.maximum(force, feature.slopes.max(), out=force)
+
+
+def _echo(feature: Feature, shot: Snapshot, distance: float, fresnel: float) -> float:
+    """The amplitude that a jump sends back from `distance` Fresnel lengths away."""
+    phase = shot.sensitivity * feature.jump_at(fresnel / distance)
+    return 2 * max(min(2.0, phase) / distance, min(1.0, phase / distance**2))

@@ -1,0 +1,184 @@
+"""Propagators that are known exactly.
+
+Each returns a complex array of shape (points of x0) + (points of x1).
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastpi._errors import warn_accuracy
+from fastpi._types import Complex, Real
+from fastpi._validation import (
+    dimension,
+    masses,
+    points,
+    positive,
+    positive_integer,
+    real_array,
+)
+
+__all__ = ["free", "harmonic", "rosen_morse"]
+
+# Phases of many radians lose digits, so they are formed in the widest type that there is.
+_Wide = np.longdouble
+_PI = 4 * np.arctan(_Wide(1))
+_CLOSED_FORM_ACCURACY = 1e-9
+_BARRIER_ACCURACY = 1e-11
+_AT_FOCUS = 8 * np.finfo(float).eps
+
+
+def free(
+    x1: ArrayLike,
+    x0: ArrayLike,
+    T: float,
+    *,
+    hbar: float = 1.0,
+    m: ArrayLike = 1.0,
+    dim: int | None = None,
+) -> Complex:
+    """The propagator of the free particle, which is the same for every N.
+
+    There is one dimension unless `dim`, or one mass per axis, says otherwise.
+    """
+    return harmonic(x1, x0, T, omega=0.0, hbar=hbar, m=m, dim=dim)
+
+
+def harmonic(
+    x1: ArrayLike,
+    x0: ArrayLike,
+    T: float,
+    *,
+    omega: ArrayLike = 1.0,
+    hbar: float = 1.0,
+    m: ArrayLike = 1.0,
+    N: int | None = None,
+    dim: int | None = None,
+) -> Complex:
+    """The propagator of V = Σ m ω² x²/2, in the continuum or on the lattice of N steps.
+
+    `omega` and `m` are one number or one per axis. An imaginary `omega` inverts the oscillator.
+    At a focus, where the propagator is a distribution, ValueError is raised.
+    """
+    T, hbar = positive("T", T), positive("hbar", hbar)
+    N = None if N is None else positive_integer("N", N)
+    frequencies = _frequencies(omega)
+    if dim is None and frequencies.size > 1:
+        dim = frequencies.size
+    dim = dimension(dim, 1, False, m, x1)
+    if frequencies.size not in (1, dim):
+        raise ValueError(f"omega has {frequencies.size} entries but dim is {dim}; make them agree")
+    mass = masses(m, dim)
+    ends, end_shape = points("x1", x1, dim)
+    starts, start_shape = points("x0", x0, dim)
+
+    values, error = np.ones((len(starts), len(ends)), complex), 0.0
+    for axis, frequency in enumerate(np.broadcast_to(frequencies, dim).tolist()):
+        factor, rounding = _oscillator(
+            ends[:, axis], starts[:, axis, None], T, frequency, hbar, mass[axis], N
+        )
+        values *= factor
+        error += rounding
+    _check_rounding(error, _CLOSED_FORM_ACCURACY)
+    return values.reshape(start_shape + end_shape)
+
+
+def rosen_morse(
+    x1: ArrayLike, x0: ArrayLike, T: float, *, V0: float = 1.0, hbar: float = 1.0, m: float = 1.0
+) -> Complex:
+    """The continuum propagator of the barrier V0/cosh²x, for V0 > 0 and m > 0.
+
+    It is good to 1e-11 of the larger of max|G| and the free amplitude. Where rounding prevents
+    that, AccuracyWarning gives the error.
+    """
+    from fastpi.exact._barrier import ratio_to_free
+
+    T, hbar = positive("T", T), positive("hbar", hbar)
+    V0, m = positive("V0", V0), positive("m", m)
+    ends, starts = real_array("x1", x1), real_array("x0", x0)
+    g, tau = 2 * (m / hbar) * (V0 / hbar), hbar / m * T / 2
+    if not (g < 1e100 and 1e-100 < tau < 1e100):
+        raise ValueError(
+            f"2 m V0/hbar² = {g:g} or hbar T/2m = {tau:g} is out of range; "
+            "measure lengths in units of the barrier's width"
+        )
+    shape = starts.shape + ends.shape
+    if not math.prod(shape):
+        return np.empty(shape, complex)
+    ends, starts = (a.ravel() for a in np.meshgrid(ends, starts))
+    values, error = _oscillator(ends, starts, T, 0.0, hbar, m, None)
+    ratios, noise = ratio_to_free(ends, starts, g, tau)
+    _check_rounding(error + noise.max() / max(abs(ratios).max(), 1.0), _BARRIER_ACCURACY)
+    return (values * ratios).reshape(shape)
+
+
+def _frequencies(omega: ArrayLike) -> Complex:
+    given = np.asarray(omega)
+    if given.dtype.kind == "c":
+        real, imag = (real_array("omega", part) for part in (given.real, given.imag))
+    else:
+        real = real_array("omega", omega)
+        imag = np.zeros_like(real)
+    if real.ndim > 1 or not real.size or np.logical_and(real, imag).any():
+        raise ValueError(
+            "omega must be one number or one per axis, each real or (to invert the oscillator) "
+            "purely imaginary"
+        )
+    return np.asarray(abs(real) + 1j * abs(imag))
+
+
+def _oscillator(
+    x1: Real, x0: Real, T: float, omega: complex, hbar: float, m: float, N: int | None
+) -> tuple[Complex, float]:
+    """The propagator along one axis, and its relative rounding error."""
+    with np.errstate(all="ignore"):
+        B, pull, foci, condition = _rays(_Wide(T), omega, N)
+        end, start, rate = x1.astype(_Wide), x0.astype(_Wide), _Wide(m) / _Wide(hbar) / 2
+        kinetic, potential = rate * (end - start) ** 2 / B, rate * pull * (end**2 + start**2)
+        size = (abs(kinetic) + abs(potential)).max(initial=0) + 1
+        phase = (kinetic - potential) % (2 * _PI) - np.sign(m) * _PI * (0.25 + foci % 4 / 2)
+        values = float(np.sqrt(abs(rate / B) / _PI)) * np.exp(1j * phase.astype(float))
+        error = float(2 * np.finfo(_Wide).eps * size * condition)
+    if not (error < 1 and np.isfinite(values).all()):
+        raise ValueError(
+            "the phase S/hbar is too large for floating point to keep a digit of it; "
+            "check the units, and bring the points closer or T further from zero and from a focus"
+        )
+    return values, error
+
+
+def _rays(
+    T: np.longdouble, omega: complex, N: int | None
+) -> tuple[np.longdouble, np.longdouble, int, np.longdouble]:
+    """For the paths x(T) = A x0 + B v0: B, (1 − A)/B, the foci passed, and B's condition."""
+    rate = _Wide(abs(omega))
+    angle = rate * T
+    if not angle:
+        return T, _Wide(0), 0, _Wide(1)
+    if N is not None:
+        half = angle / N / 2
+        if omega.real and half >= 1:
+            raise ValueError(
+                f"the lattice oscillator is unstable, as omega T/N = {2 * half:g} is not below 2; "
+                f"use N > {angle / 2:g}"
+            )
+        angle = 2 * N * (np.arcsin(half) if omega.real else np.arcsinh(half))
+        rate *= np.sqrt((1 - half) * (1 + half) if omega.real else 1 + half**2)
+    if omega.imag:
+        return np.sinh(angle) / rate, -rate * np.tanh(angle / 2), 0, _Wide(1)
+    sine = np.sin(angle)
+    if abs(sine) <= _AT_FOCUS * angle:
+        raise ValueError(
+            f"T = {T:g} is a focus of the oscillator, where the propagator is a distribution; "
+            "choose another T, or evolve a state with fastpi.evolve"
+        )
+    return sine / rate, rate * np.tan(angle / 2), int(angle / _PI), angle / abs(sine)
+
+
+def _check_rounding(error: float, promised: float) -> None:
+    if not error <= promised:
+        warn_accuracy(
+            f"the phase S/hbar is so large that rounding leaves a relative error of {error:.1e}, "
+            f"above the usual {promised:g}"
+        )
