@@ -10,6 +10,7 @@ from fastpi import _validation as check
 from fastpi._engine.budget import Budget
 from fastpi._engine.landscape import Landscape
 from fastpi._engine.solve import Solver
+from fastpi._entry import entry_point
 from fastpi._errors import warn_accuracy
 from fastpi._integrals import methods
 from fastpi._limit.continuum import TYPICAL_STEPS, Continuum
@@ -80,6 +81,7 @@ class Convergence:
         return ax
 
 
+@entry_point
 def convergence(
     V: object,
     x1: ArrayLike,

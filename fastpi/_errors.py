@@ -2,7 +2,12 @@
 
 import sys
 import warnings
+from collections.abc import Callable
+from contextvars import ContextVar
 from types import FrameType
+
+accuracy_sink: ContextVar[Callable[[str], object] | None] = ContextVar("sink", default=None)
+"""Where set, it takes the text of each AccuracyWarning in place of Python's warnings."""
 
 
 class AccuracyWarning(UserWarning):
@@ -19,6 +24,9 @@ class LimitError(ValueError):
 
 def warn_accuracy(message: str) -> None:
     """Issue an AccuracyWarning that points at the first caller outside fastpi."""
+    if sink := accuracy_sink.get():
+        sink(message)
+        return
     level = 2
     frame: FrameType | None = sys._getframe(1)
     while frame is not None and frame.f_globals.get("__name__", "").startswith("fastpi."):

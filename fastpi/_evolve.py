@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from fastpi import _validation as check
 from fastpi._engine.budget import Budget
 from fastpi._engine.landscape import accuracy_for
+from fastpi._entry import entry_point
 from fastpi._limit.continuum import TYPICAL_STEPS
 from fastpi._outcome import empty_solution, make_result
 from fastpi._packets import initial
@@ -37,6 +38,7 @@ __all__ = ["Gaussian", "evolve"]
 State = Gaussian | Potential | Complex
 
 
+@entry_point
 def evolve(
     V: object,
     psi0: object,

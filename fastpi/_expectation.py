@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from fastpi import _validation as check
 from fastpi._engine.budget import Budget
 from fastpi._engine.solution import Solution
+from fastpi._entry import entry_point
 from fastpi._limit import timeline
 from fastpi._limit.continuum import TYPICAL_STEPS, Continuum
 from fastpi._limit.extrapolation import SHARE, Limit, extrapolate
@@ -25,6 +26,7 @@ _MOST_STEPS = 2**16
 _HOPELESS = 1e100
 
 
+@entry_point
 def expectation(
     V: object,
     x1: ArrayLike,

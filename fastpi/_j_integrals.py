@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from fastpi import _validation as check
 from fastpi._engine.budget import Budget
 from fastpi._engine.landscape import Landscape
+from fastpi._entry import entry_point
 from fastpi._integrals import methods
 from fastpi._integrals.j_solver import JSolver
 from fastpi._outcome import empty_solution, make_result
@@ -14,6 +15,7 @@ from fastpi._progress import progress_bar
 from fastpi._result import Result
 
 
+@entry_point
 def j_integrals(
     V: object,
     q: ArrayLike,

@@ -11,6 +11,7 @@ from fastpi._engine.budget import Budget
 from fastpi._engine.landscape import Landscape
 from fastpi._engine.solution import Solution
 from fastpi._engine.solve import Solver
+from fastpi._entry import entry_point
 from fastpi._integrals import methods
 from fastpi._limit.continuum import TYPICAL_STEPS, Continuum
 from fastpi._outcome import empty_solution, make_result
@@ -38,6 +39,7 @@ class Plan:
 
     __module__ = "fastpi"
 
+    @entry_point
     def __init__(
         self,
         V: object,
@@ -71,6 +73,7 @@ class Plan:
         self._distinct, self._order = np.unique(wanted, return_inverse=True)
         self._setup = None if self._is_empty(self._problem) else self._explore(self._problem)
 
+    @entry_point
     def execute(self, x0: ArrayLike | None = None, V: object = None) -> Result:
         """G for the plan's problem, with other start points or another potential if given.
 

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from fastpi._engine import schwinger
 from fastpi._engine.budget import Budget
+from fastpi._entry import entry_point
 from fastpi._outcome import empty_solution, make_result
 from fastpi._problem import MAX_MEMORY, MAX_WORK, Problem, Resources
 from fastpi._progress import progress_bar
@@ -17,6 +18,7 @@ from fastpi._types import Real
 from fastpi.potentials._base import number
 
 
+@entry_point
 def worldline(
     V: object,
     x1: ArrayLike,

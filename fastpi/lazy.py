@@ -1,5 +1,6 @@
 """Propagators as lazy, Dask-backed arrays, for sweeps that outgrow one core or one memory."""
 
+import contextlib
 import itertools
 import math
 import operator
@@ -15,7 +16,8 @@ from numpy.typing import ArrayLike
 from fastpi import _labels as labels
 from fastpi import _propagator
 from fastpi import _validation as check
-from fastpi._errors import AccuracyWarning
+from fastpi._entry import entry_point
+from fastpi._errors import AccuracyWarning, accuracy_sink, warn_accuracy
 from fastpi._extras import require
 from fastpi._integrals.methods import METHODS
 from fastpi._io._xarray import storable
@@ -33,6 +35,7 @@ _MOST_STARTS_PER_CHUNK = 32
 _VALUES, _ERROR = labels.NAMES["propagator"].variable, "error"
 
 
+@entry_point
 def propagator(
     V: Potential | str | complex | Callable[..., Any],
     x1: ArrayLike,
@@ -134,27 +137,26 @@ class _Job:
         """The values and the error of one combination of the choices."""
         indices = np.unravel_index(case, [len(values) for values in self.choices])
         V, T, N, hbar, m = (values[i] for values, i in zip(self.choices, indices, strict=True))
-        result = _propagator.propagator(V, self.x1, x0, T, N, hbar=hbar, m=m, **self.options)
-        # The eikonal error is above tol by the user's choice.
-        if not result.error <= result.tol and result.method != "eikonal":
-            _warn_client(
-                f"the error is about {result.error:.1e}, above tol = {result.tol:g}, for V = "
-                f"{V!r}, T = {T:g}, N = {N}, hbar = {hbar:g}; the variable `error` shows where, "
-                "and the worker's log says why"
-            )
+        reasons: list[str] = []
+        token = accuracy_sink.set(reasons.append)
+        try:
+            result = _propagator.propagator(V, self.x1, x0, T, N, hbar=hbar, m=m, **self.options)
+        finally:
+            accuracy_sink.reset(token)
+        for reason in reasons:
+            _warn_client(f"{reason} (V = {V!r}, T = {T:g}, N = {N}, hbar = {hbar:g}, m = {m})")
         return result.values, result.error
 
 
 def _warn_client(message: str) -> None:
-    """Pass a warning on from a worker of dask.distributed, whose own warnings stay in its log."""
+    """Warn here or, from a worker of dask.distributed, on its clients."""
     distributed = sys.modules.get("distributed")
-    if distributed is None:
-        return
-    try:
-        distributed.get_worker()
-    except ValueError:
-        return
-    distributed.warn(message, AccuracyWarning)
+    if distributed is not None:
+        with contextlib.suppress(ValueError):  # This is no worker.
+            distributed.get_worker()
+            distributed.warn(message, AccuracyWarning)
+            return
+    warn_accuracy(message)
 
 
 def _lazy_arrays(

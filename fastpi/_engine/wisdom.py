@@ -1,6 +1,7 @@
 """FFTW's timings of this machine, kept on disk between runs."""
 
 import contextlib
+import hashlib
 import os
 import tempfile
 from pathlib import Path
@@ -24,11 +25,15 @@ def load() -> None:
     with contextlib.suppress(OSError, RuntimeError):
         path = wisdom_file()
         if path.is_file() and path.stat().st_size <= _MAX_BYTES:
-            pyfftw.import_wisdom((path.read_bytes(), b"", b""))
+            seal, _, text = path.read_bytes().partition(b"\n")
+            # FFTW refuses bad syntax, but aborts on some well-formed nonsense.
+            if seal == _seal(text):
+                pyfftw.import_wisdom((text, b"", b""))
 
 
 def save() -> None:
     """Store FFTW's double-precision wisdom, if there is anywhere to put it."""
+    load()  # Keep what other processes have stored meanwhile.
     text = pyfftw.export_wisdom()[0]
     if len(text) > _MAX_BYTES:
         return
@@ -37,5 +42,9 @@ def save() -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
             draft = Path(scratch) / path.name
-            draft.write_bytes(text)
+            draft.write_bytes(_seal(text) + b"\n" + text)
             draft.replace(path)
+
+
+def _seal(text: bytes) -> bytes:
+    return hashlib.sha256(text).hexdigest().encode()

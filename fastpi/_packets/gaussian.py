@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastpi import _validation as check
+from fastpi._entry import entry_point
 from fastpi._packets.packet import Packet, centred
 from fastpi._types import Complex, Real
 
@@ -46,6 +47,7 @@ class Gaussian:
                 self, name, array.item() if array.size == 1 else tuple(array.tolist())
             )
 
+    @entry_point
     def __call__(self, *coordinates: ArrayLike, hbar: float = 1.0) -> Complex:
         """ψ at coordinates that broadcast together, with one argument per axis."""
         hbar = check.positive("hbar", hbar)

@@ -10,6 +10,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastpi._entry import entry_point
 from fastpi._errors import LimitError, warn_accuracy
 from fastpi._types import Real
 from fastpi._validation import (
@@ -41,6 +42,7 @@ _FIRST_PATHS = 401
 _MOST_STEPS = 10**5
 
 
+@entry_point
 def paths(
     V: PotentialLike,
     x1: float,
@@ -106,6 +108,7 @@ def paths(
     )
 
 
+@entry_point
 def caustics(
     V: PotentialLike,
     x0: float,
@@ -136,6 +139,7 @@ def caustics(
     )
 
 
+@entry_point
 def xi(
     V: PotentialLike,
     v0: ArrayLike,
@@ -163,6 +167,7 @@ def xi(
     )
 
 
+@entry_point
 def caustic_curves(
     V: PotentialLike,
     x0: ArrayLike,

@@ -8,6 +8,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastpi._entry import entry_point
 from fastpi._errors import warn_accuracy
 from fastpi._types import Complex, Real
 from fastpi._validation import (
@@ -29,6 +30,7 @@ _BARRIER_ACCURACY = 1e-11
 _AT_FOCUS = 8 * np.finfo(float).eps
 
 
+@entry_point
 def free(
     x1: ArrayLike,
     x0: ArrayLike,
@@ -45,6 +47,7 @@ def free(
     return harmonic(x1, x0, T, omega=0.0, hbar=hbar, m=m, dim=dim)
 
 
+@entry_point
 def harmonic(
     x1: ArrayLike,
     x0: ArrayLike,
@@ -84,6 +87,7 @@ def harmonic(
     return values.reshape(start_shape + end_shape)
 
 
+@entry_point
 def rosen_morse(
     x1: ArrayLike, x0: ArrayLike, T: float, *, V0: float = 1.0, hbar: float = 1.0, m: float = 1.0
 ) -> Complex:
