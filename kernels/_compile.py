@@ -1,15 +1,17 @@
 """How every kernel is compiled and cached."""
 
 import contextlib
-import sys
+import functools
+import hashlib
+import re
 import types
-import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from fastpi.kernels._cache import KernelCache
 from numpy.typing import NDArray
 
 Real = NDArray[np.float64]
@@ -48,25 +50,22 @@ def parallel_kernel(function: Function) -> Function:
 
 
 def _build(function: Callable[..., Any], flavour: str, **options: Any) -> Any:
-    # Numba's cache key ignores flags and callees in other files, so both go into the name.
+    # Numba's cache key and symbols ignore flags, so the flavour goes into the name.
     twin = types.FunctionType(
         function.__code__, function.__globals__, function.__name__, function.__defaults__
     )
     twin.__doc__, twin.__annotations__ = function.__doc__, function.__annotations__
-    twin.__qualname__ = f"{function.__name__}_{flavour}_{_callee_checksum(function):08x}"
+    twin.__qualname__ = f"{function.__name__}_{flavour}"
     dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(twin)
-    with contextlib.suppress(RuntimeError, AttributeError):  # no writable folder, or JIT disabled
-        dispatcher.enable_caching()
+    with contextlib.suppress(RuntimeError, OSError):  # no writable folder, or no source files
+        dispatcher._cache = KernelCache(twin, _source_digest(function.__module__))
     return dispatcher
 
 
-def _callee_checksum(function: Callable[..., Any]) -> int:
-    imported = {
-        value.py_func.__module__
-        for value in function.__globals__.values()
-        if hasattr(value, "py_func")
-    }
-    checksum = 0
-    for name in sorted((imported | {__name__}) - {function.__module__}):
-        checksum = zlib.crc32(Path(str(sys.modules[name].__file__)).read_bytes(), checksum)
-    return checksum
+@functools.cache
+def _source_digest(module: str) -> bytes:
+    """Of a module and all the kernel modules that it imports, since Numba ignores callees."""
+    source = Path(__file__).with_name(module.rpartition(".")[2] + ".py").read_bytes()
+    imported = re.findall(rb"^from (fastpi\.kernels\.\w+) import", source, re.MULTILINE)
+    digests = (_source_digest(name.decode()) for name in imported)
+    return hashlib.sha256(source + b"".join(digests)).digest()

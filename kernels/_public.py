@@ -1,0 +1,103 @@
+"""The public kernels: the core's loops with checked arguments and in the caller's units.
+
+They are serial, since Numba's threads are unsafe in some hosts and compiled code cannot tell.
+"""
+
+import numpy as np
+from fastpi.kernels._compile import Complex, Real, kernel
+from fastpi.kernels._contours import choose_contours, quadrature_1d
+from fastpi.kernels._elementary import exp, sincos
+from fastpi.kernels._inner import allocating
+from fastpi.kernels._saddles import eikonal_1d
+from fastpi.kernels._stencil import HALF
+from fastpi.kernels._stepping import rotate_phases as _rotate_phases
+
+__all__ = ["drift", "eikonal", "exp", "quadrature", "rotate_phases", "sincos"]
+
+_choose_contours = choose_contours.serial  # type: ignore[attr-defined]
+_quadrature = quadrature_1d.serial  # type: ignore[attr-defined]
+_eikonal = eikonal_1d.serial  # type: ignore[attr-defined]
+
+
+@kernel
+def rotate_phases(state: Complex, angles: Real, factor: float) -> None:
+    """Multiply the complex vector `state` in place by exp(i * factor * angles)."""
+    if state.ndim != 1 or angles.ndim != 1 or state.size != angles.size:
+        raise ValueError("state and angles must be vectors of one length")
+    _rotate_phases(state, angles, float(factor))
+
+
+@kernel
+def drift(spectrum: Complex, rate: float) -> None:
+    """Multiply mode k of the vector `spectrum` in place by exp(-i * rate * k**2).
+
+    The integers k are in the order of an FFT: 0, 1, 2, …, −2, −1.
+    """
+    squares = np.empty(spectrum.size)
+    for j in range(spectrum.size):
+        squares[j] = float(min(j, spectrum.size - j)) ** 2
+    rotate_phases(spectrum, squares, -float(rate))
+
+
+@kernel
+def eikonal(
+    phase: Real | Complex, first: float, spacing: float, sigma: float, targets: Real
+) -> tuple[Complex, bool]:
+    """The eikonal value of (2πiσ)^(−1/2) ∫ exp(i[(w − v)²/2σ − Φ(w)]) dw at each target v.
+
+    `phase` holds Φ at w = first + j * spacing, and `targets` ascends. Every real root of
+    χ(w) = w − σ Re Φ'(w) = v counts. Also returns whether χ folds over any target.
+    """
+    table, sigmas, at = _in_samples(phase, float(first), float(spacing), float(sigma), targets)
+    slope = 0.0
+    for j in range(1, phase.size):
+        slope = max(slope, abs((table[0, j] - table[0, j - 1]).real))
+    _require_margin(at, phase.size, 1.1 * abs(sigmas[0]) * slope + HALF + 2)
+    values, folded = _eikonal(table, sigmas, at)
+    return values[0], folded[0] != 0
+
+
+@kernel
+def quadrature(
+    phase: Real | Complex,
+    first: float,
+    spacing: float,
+    sigma: float,
+    targets: Real,
+    clearance: float,
+    tol: float,
+) -> Complex:
+    """(2πiσ)^(−1/2) ∫ exp(i[(w − v)²/2σ − Φ(w)]) dw at each target v, to the absolute error `tol`.
+
+    `phase` holds Φ at w = first + j * spacing, and `targets` ascends. Φ must be analytic for
+    |Im w| < `clearance`.
+    """
+    table, sigmas, at = _in_samples(phase, float(first), float(spacing), float(sigma), targets)
+    contours = _choose_contours(table, sigmas, np.full(1, clearance / spacing), float(tol))
+    if not contours[0]["roughness"] <= 1:
+        raise ValueError("phase is sampled too coarsely for tol; lower the spacing or raise tol")
+    _require_margin(at, phase.size, contours[0]["reach"])
+    values: Complex = _quadrature(table, sigmas, at, contours)[0]
+    return values
+
+
+@allocating
+def _in_samples(
+    phase: Real | Complex, first: float, spacing: float, sigma: float, targets: Real
+) -> tuple[Real | Complex, Real, Real]:
+    """One row each of Φ, σ and the targets, with lengths in samples, in double precision."""
+    if phase.ndim != 1 or targets.ndim != 1 or not spacing > 0:
+        raise ValueError("phase and targets must be vectors, and spacing above zero")
+    at = np.empty((1, targets.size))
+    for i in range(targets.size):
+        at[0, i] = (targets[i] - first) / spacing
+        if not at[0, i] >= at[0, max(i - 1, 0)]:
+            raise ValueError("targets must be finite and ascending; sort them")
+    table = phase * np.ones(1)
+    return table.reshape(1, phase.size), np.full(1, sigma / spacing**2), at
+
+
+@allocating
+def _require_margin(at: Real, samples: int, margin: float) -> None:
+    if at.size and not (margin <= at[0, 0] and at[0, -1] <= samples - 1 - margin):
+        raise ValueError("phase ends too near the targets; sample it over a wider range")
