@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastpi._engine import schwinger
 from fastpi._engine.budget import Budget
 from fastpi._entry import entry_point
 from fastpi._outcome import empty_solution, make_result
 from fastpi._problem import MAX_MEMORY, MAX_WORK, Problem, Resources
 from fastpi._progress import progress_bar
 from fastpi._result import Result
+from fastpi._schwinger import integral
 from fastpi._survey.quadratic import EPSILON
 from fastpi._survey.sampling import describe_point
 from fastpi._types import Real
@@ -81,14 +81,14 @@ def worldline(
             "coordinate with a negative mass, as x is for m=(-1, 1), and write V in x and y"
         )
     pairs = len(problem.sources) * len(problem.targets)
-    resources.require("ask for fewer points", memory=schwinger.BYTES_PER_PAIR * pairs)
+    resources.require("ask for fewer points", memory=integral.BYTES_PER_PAIR * pairs)
     solution = empty_solution(problem, 1)
     steps: tuple[int, ...] = ()
     if pairs:
         blur = _interval_rounding(problem)
-        total = len(problem.sources) * schwinger.TYPICAL_STEPS
+        total = len(problem.sources) * integral.TYPICAL_STEPS
         with progress_bar(resources.progress, total, "worldline") as advance:
-            limit = schwinger.integrate(problem, energy, Budget(resources, advance))
+            limit = integral.integrate(problem, energy, Budget(resources, advance))
         solution, steps = limit.solution, limit.steps
         solution = replace(solution, errors=solution.errors + blur[:, None])
         if blur.max() > problem.tol / 10:

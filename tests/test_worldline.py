@@ -71,6 +71,13 @@ def test_layer_in_minkowski_space():
     assert_accurate(result, layered(lambda y: 0.4 * bump(y), x1, x0, -1.0, box=(-5, 5), largest=20))
 
 
+def test_height_of_a_layer_between_the_points_is_no_threshold():
+    x1, x0 = np.array([[0.5, 2.0]]), [0.0, -2.0]
+    result = fastpi.worldline("2*exp(-y^2)", x1, x0, E=2.0, tol=1e-4)
+    truth = layered(lambda y: 2 * bump(y), x1, x0, 2.0, signature=1, box=(-5, 5), largest=10)
+    assert_accurate(result, truth)
+
+
 def test_boosted_layer_needs_the_whole_plane():
     x1, x0 = np.array([[3.0, 0.0], [0.2, 1.0]]), np.array([0.0, -1.0])
     boost = np.array([[1.025, 0.225], [0.225, 1.025]])
@@ -208,15 +215,16 @@ def test_result_describes_the_problem(tmp_path):
 
 def test_jump_warns_with_an_honest_error():
     with pytest.warns(fastpi.AccuracyWarning, match="jump"):
-        result = fastpi.worldline(lambda x: 0.2 * (x > 0), 1.0, -1.0, E=2.0)
+        result = fastpi.worldline(lambda x: 0.2 * (x > 0), 1.0, -1.0, E=2.0, tol=1e-4)
     k, q = np.sqrt([4.0, 3.6])
     assert true_error(result, 2 / (k + q) * np.exp(1j * (k + q))) <= result.error < 0.2
 
 
-def test_search_cut_short_warns_with_an_honest_error():
+def test_search_cut_short_warns_with_an_honest_error(monkeypatch):
+    monkeypatch.setattr("fastpi._schwinger.integral._MOST_STRETCHES", 2)
     V = "-1/cosh(x)^2"
     with pytest.warns(fastpi.AccuracyWarning, match="not settled"):
-        result = fastpi.worldline(V, LINE, 1.0, E=-0.75, max_work=4e8)
+        result = fastpi.worldline(V, LINE, 1.0, E=-0.75)
     truth = on_line(lambda x: -1 / np.cosh(x) ** 2, LINE, 1.0, -0.75, box=(-16, 16))
     assert true_error(result, truth) <= result.error < 0.1
 
@@ -244,12 +252,13 @@ def test_point_beside_the_light_cone_warns():
         ("-1/cosh(x)^2", 1, 0, {"E": -0.5, "tol": 1e-4}, "bound state"),
         ("-1/cosh(x)^2", 10, 10, {"E": -0.5, "tol": 1e-4}, "bound state"),
         ("x^2/2", 1, 0.5, {"E": 1.5, "tol": 1e-4}, "bound state"),
-        ("exp(-x^2)", 1, 0, {"E": 1e-9}, "max_work"),
+        ("exp(-x^2)", 1, 0, {"E": 1e-9}, "take long to arrive"),
         (1, [[2, 1], [0.4, 0.5]], [0.1, 0.2], {"m": (-1, 1)}, "light cone"),
         (1, [1, 2], [1, 2], {"dim": 2}, "equals x0"),
         ("y^2", [2, 1], [0, 0], {"m": (-1, 1)}, "Truncate"),
         ("x^4", 1, 0, {"E": -1}, "faster than a quadratic"),
         ("exp(-x^2)*cos(t)", 1, 0, {"E": 1}, "depends on t"),
+        (0.01j, 1, 0, {"E": 1}, "grows with τ"),
         (0, 1, 0, {"E": 1 - 1j}, "negative imaginary"),
         (0, 1, 0, {"E": np.nan}, "finite"),
         (0, 1, 0, {"E": [1, 2]}, "one number"),

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy.special import erfc
 
-from fastpi._engine.horizon import Rays
-from fastpi._engine.separation import Factor
+from fastpi._schwinger.horizon import Rays
+from fastpi._schwinger.separation import Factor
 from fastpi._survey.quadratic import Split
 from fastpi.potentials import Potential
 from fastpi.potentials._base import Array, Landmarks

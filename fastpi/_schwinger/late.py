@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastpi._engine.early import Window
-from fastpi._engine.slice_sums import SliceSums
 from fastpi._engine.solution import Solution
 from fastpi._limit import timeline
 from fastpi._limit.extrapolation import Limit, extrapolate
 from fastpi._problem import Schedule
+from fastpi._schwinger.early import Window
+from fastpi._schwinger.slice_sums import SliceSums
 from fastpi._types import Complex, Real
 
 # How far each window lies before the last, unevenly so that no frequency escapes them all.

@@ -10,11 +10,11 @@ from fastpi._engine.budget import Budget, Report
 from fastpi._engine.landscape import Landscape, accuracy_for
 from fastpi._engine.lattice import Effort
 from fastpi._engine.readout import Targets
-from fastpi._engine.separation import Factor
 from fastpi._engine.solution import Solution
 from fastpi._engine.solve import Solver
 from fastpi._engine.verify import ROUGH_WORK, spectral
 from fastpi._problem import Problem, Schedule
+from fastpi._schwinger.separation import Factor
 from fastpi._survey.quadratic import EPSILON
 from fastpi._types import Complex, Real
 

@@ -9,13 +9,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fastpi._engine import proper_time
-from fastpi._engine.slice_sums import SliceSums, first_sum
 from fastpi._engine.solution import Solution
 from fastpi._errors import LimitError
 from fastpi._limit import timeline
 from fastpi._limit.extrapolation import extrapolate
 from fastpi._problem import Schedule
+from fastpi._schwinger.slice_sums import SliceSums, first_sum
+from fastpi._schwinger.weights import PRECISION, smooth_step, weight_factors
 from fastpi._types import Complex, Real
 
 _MOST_REFINEMENTS, _MOST_RUNS = 5, 9
@@ -31,7 +31,7 @@ class Window:
     depth: float
 
     def __call__(self, times: Real) -> Real:
-        return proper_time.smooth_step((self.end - times) / (self.end - self.start), self.depth)
+        return smooth_step((self.end - times) / (self.end - self.start), self.depth)
 
 
 def early_integral(
@@ -71,7 +71,7 @@ def _on_nodes(sums: SliceSums, E: complex, window: Window, nodes: int, tol: floa
     def on_every(stride: int, offsets: Real, G: Complex) -> tuple[Complex, Real]:
         h = float(base.times[stride])
         a = offsets**2 @ problem.mass / (2 * problem.hbar * h)
-        weights = proper_time.weight_factors(a, nodes // stride, problem.dim)
+        weights = weight_factors(a, nodes // stride, problem.dim)
         weights[1:] *= h * smooth[stride::stride, None]
         total = np.einsum("nt,nt->t", weights[1:], G[stride - 1 :: stride]) + unit(h) * weights[0]
         return total, np.abs(weights[1:]).max(axis=1)
@@ -86,5 +86,5 @@ def _on_nodes(sums: SliceSums, E: complex, window: Window, nodes: int, tol: floa
 
     ladder = [nodes * parts for parts in timeline.divisions(1)[:_MOST_RUNS]]
     solution = extrapolate(run, ladder, tol / 2, sums.is_smooth).solution
-    floor = proper_time.PRECISION * abs(unit(float(base.times[1]))) / solution.scale
+    floor = PRECISION * abs(unit(float(base.times[1]))) / solution.scale
     return replace(solution, errors=solution.errors + floor, rounding=solution.rounding + floor)

@@ -6,17 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fastpi._engine.budget import Budget
-from fastpi._engine.early import Window, early_integral
-from fastpi._engine.horizon import Rays, find_horizon, kinetic_at_ends
 from fastpi._engine.landscape import Landscape
-from fastpi._engine.late import Endings, LateIntegral, drift, shortfall
-from fastpi._engine.saturation import is_trap, saturated, saturated_factors
-from fastpi._engine.separation import Factor, factorise
-from fastpi._engine.slice_sums import SliceSums, first_sum
 from fastpi._engine.solution import Solution
 from fastpi._errors import LimitError
 from fastpi._limit.extrapolation import Limit
 from fastpi._problem import Problem, Schedule
+from fastpi._schwinger.early import Window, early_integral
+from fastpi._schwinger.horizon import Rays, find_horizon, kinetic_at_ends
+from fastpi._schwinger.late import Endings, LateIntegral, drift, shortfall
+from fastpi._schwinger.saturation import is_trap, saturated, saturated_factors
+from fastpi._schwinger.separation import Factor, factorise
+from fastpi._schwinger.slice_sums import SliceSums, first_sum
 from fastpi._survey.quadratic import EPSILON
 from fastpi._types import Real
 

@@ -1,0 +1,1 @@
+"""The integral of the propagator over Schwinger's proper time τ."""
