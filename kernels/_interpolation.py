@@ -5,6 +5,8 @@ from fastpi.kernels._compile import Complex, Real, kernel
 from fastpi.kernels._elementary import sincos
 
 TAP_TERMS = 14
+# The weights of this many points fit in the first-level cache.
+_POINTS = 200
 
 
 @kernel
@@ -30,25 +32,28 @@ def interpolate_lines(
     the distance from the middle of the cell. Indices beyond the row give zero.
     """
     width, size = taps.shape[0], lines.shape[1]
-    cells, offsets = np.empty(points.size), np.empty(points.size)
-    weights = np.empty((width, points.size))
-    for r in range(out.shape[0]):
-        line = lines[r]
-        for p in range(points.size):
-            index = (points[p] - origin[r]) * scale[r]
-            cells[p] = np.floor(index)
-            offsets[p] = index - cells[p] - 0.5
-        _tap_weights(taps, offsets, weights)
-        for p in range(points.size):
-            real, imag = 0.0, 0.0
-            if 0 <= cells[p] < size:
-                first = int(cells[p]) + 1 - width // 2
-                inside = 0 <= first <= size - width
-                for tap in range(width):
-                    value = line[np.uint64(first + tap if inside else (first + tap) % size)]
-                    real += weights[tap, p] * value.real
-                    imag += weights[tap, p] * value.imag
-            out[r, p] = complex(real, imag)
+    for start in range(0, points.size, _POINTS):
+        part = points[start : start + _POINTS]
+        cells, offsets = np.empty(part.size), np.empty(part.size)
+        weights = np.empty((width, part.size))
+        for r in range(out.shape[0]):
+            if r == 0 or origin[r] != origin[r - 1] or scale[r] != scale[r - 1]:
+                for p in range(part.size):
+                    index = (part[p] - origin[r]) * scale[r]
+                    cells[p] = np.floor(index)
+                    offsets[p] = index - cells[p] - 0.5
+                _tap_weights(taps, offsets, weights)
+            line, row = lines[r], out[r, start : start + _POINTS]
+            for p in range(part.size):
+                real, imag = 0.0, 0.0
+                if 0 <= cells[p] < size:
+                    first = int(cells[p]) + 1 - width // 2
+                    inside = 0 <= first <= size - width
+                    for tap in range(width):
+                        value = line[np.uint64(first + tap if inside else (first + tap) % size)]
+                        real += weights[tap, p] * value.real
+                        imag += weights[tap, p] * value.imag
+                row[p] = complex(real, imag)
 
 
 @kernel

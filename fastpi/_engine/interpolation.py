@@ -1,8 +1,7 @@
-"""Band-limited interpolation of a lattice, by Kaiser–Bessel gridding or by dense Fourier sums."""
+"""Band-limited interpolation of a lattice, by Kaiser–Bessel gridding."""
 
 import math
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -12,7 +11,6 @@ from scipy.special import i0
 from fastpi._engine.fft import borrowed, fast_length, resampled
 from fastpi._types import Complex, Index, Real
 from fastpi.kernels._interpolation import TAP_TERMS, interpolate_block, interpolate_lines
-from fastpi.kernels._stepping import rotate_phases
 
 _SHAPE = 2.3
 _CHUNK = 2**13
@@ -38,26 +36,36 @@ def _gain(width: int, size: int, fine: int) -> Real:
     return np.asarray(i0(_SHAPE * width) / (width * size) * root / np.sinh(root))
 
 
+def _oversampled(rows: Complex, width: int) -> Iterator[tuple[slice, Complex]]:
+    """A few rows at a time, on the finer lattice to which the taps apply."""
+    size = rows.shape[1]
+    fine = fast_length(2 * size)
+    count = min(len(rows), max(_CHUNK // size, 1))
+    with borrowed(count, size) as transform:
+        for start in range(0, len(rows), count):
+            # The last chunk overlaps the one before, so that one plan serves all.
+            part = slice(min(start, len(rows) - count), start + count)
+            transform.space[...] = rows[part]
+            with resampled(transform, fine, _gain(width, size, fine)) as lines:
+                yield part, lines
+
+
 def on_lines(rows: Complex, points: Real, first: Real, spacing: Real, width: int) -> Complex:
     """Row r, sampled at first[r] + j · spacing[r], at `points`. It is zero beyond its ends."""
-    count, size = rows.shape
-    fine, out = fast_length(2 * size), np.empty((count, points.size), np.complex128)
-    with borrowed(count, size) as transform:
-        transform.space[...] = rows
-        with resampled(transform, fine, _gain(width, size, fine)) as lines:
-            for start in range(0, points.size, _CHUNK):
-                part = out[:, start : start + _CHUNK]
-                values = part if part.flags.c_contiguous else np.empty_like(part)
-                interpolate_lines(
-                    lines,
-                    _taps(width),
-                    points[start : start + _CHUNK],
-                    first,
-                    fine / size / spacing,
-                    values,
-                )
-                part[...] = values
+    out = np.empty((len(rows), points.size), np.complex128)
+    scale = fast_length(2 * rows.shape[1]) / rows.shape[1] / spacing
+    for part, lines in _oversampled(rows, width):
+        interpolate_lines(lines, _taps(width), points, first[part], scale[part], out[part])
     return out
+
+
+def on_grid(block: Complex, indices: Sequence[Real], width: int) -> Complex:
+    """`block` at every combination of fractional indices, one axis after another."""
+    for index in reversed(indices):
+        rows = block.reshape(-1, block.shape[-1])
+        values = on_lines(rows, index, np.zeros(len(rows)), np.ones(len(rows)), width)
+        block = values.T.reshape(index.size, *block.shape[:-1])
+    return block
 
 
 def at_points(block: Complex, indices: Real, width: int) -> Complex:
@@ -66,57 +74,29 @@ def at_points(block: Complex, indices: Real, width: int) -> Complex:
     out, indices = np.zeros(inside.size, np.complex128), indices[:, inside]
     if not indices.size:
         return out
-    for axis in reversed(range(block.ndim)):
-        size = block.shape[-1]
-        fine = fast_length(2 * size)
-        indices[axis] *= fine / size
-        kept = np.arange(
-            int(indices[axis].min()) - width // 2, int(indices[axis].max()) + width // 2 + 2
-        )
-        indices[axis] -= kept[0]
-        rows = block.reshape(-1, size)
-        turned, gain = np.empty((kept.size, len(rows)), np.complex128), _gain(width, size, fine)
-        count = min(len(rows), max(2**17 // size, 1))
-        for start in range(0, len(rows), count):
-            start = min(start, len(rows) - count)
-            with ExitStack() as stack:
-                transform = stack.enter_context(borrowed(count, size))
-                transform.space[...] = rows[start : start + count]
-                lines = stack.enter_context(resampled(transform, fine, gain))
-                turned[:, start : start + count] = lines[:, kept % fine].T
+    for index in indices[::-1]:
+        rows = block.reshape(-1, block.shape[-1])
+        fine = fast_length(2 * rows.shape[1])
+        index *= fine / rows.shape[1]
+        kept = np.arange(int(index.min()) - width // 2, int(index.max()) + width // 2 + 2)
+        index -= kept[0]
+        turned = np.empty((kept.size, len(rows)), np.complex128)
+        for part, lines in _oversampled(rows, width):
+            turned[:, part] = lines[:, kept % fine].T
         block = turned.reshape(kept.size, *block.shape[:-1])
+    block = block.reshape(-1, *block.shape[-2:])
     values = np.empty(indices.shape[1], np.complex128)
     for start in range(0, values.size, _CHUNK):
         part = slice(start, start + _CHUNK)
-        interpolate_block(
-            block.reshape(-1, *block.shape[-2:]),
-            _taps(width),
-            indices[:, part].copy(),
-            values[part],
-        )
+        interpolate_block(block, _taps(width), indices[:, part].copy(), values[part])
     out[inside] = values
     return out
-
-
-def on_grid(block: Complex, indices: Sequence[Real]) -> Complex:
-    """`block` at every combination of fractional indices, by one matrix product for each axis."""
-    for index in reversed(indices):
-        size = block.shape[-1]
-        with borrowed(index.size, size) as transform:
-            # Transforming each point's Fourier modes gives its weights on the lattice itself.
-            transform.space[...] = ((index >= 0) & (index < size))[:, None] / size
-            angles = np.outer(index, np.fft.fftfreq(size))
-            rotate_phases(transform.space.reshape(-1), angles.reshape(-1), 2 * np.pi)
-            transform.forward()
-            turned = transform.spectrum @ block.reshape(-1, size).T
-        block = turned.reshape(index.size, *block.shape[:-1])
-    return block
 
 
 def as_grid(points: Real) -> tuple[list[Real], Index] | None:
     """If the columns of `points` fill most of a grid: its axes, and each point's flat index."""
     axes, places = zip(*(np.unique(row, return_inverse=True) for row in points), strict=True)
     shape = [axis.size for axis in axes]
-    if math.prod(shape) > 4 * points.shape[1] or max(shape) > 2048:
+    if math.prod(shape) > 4 * points.shape[1]:
         return None
     return list(axes), np.asarray(np.ravel_multi_index(places, shape))

@@ -86,7 +86,9 @@ class Readout:
             if grid is None:
                 blocks.append(interpolation.at_points(states[k, s], np.array(indices), self.width))
             else:
-                blocks.append(interpolation.on_grid(states[k, s], indices).ravel()[grid[1]])
+                blocks.append(
+                    interpolation.on_grid(states[k, s], indices, self.width).ravel()[grid[1]]
+                )
         return np.array(blocks).reshape(shape)
 
 
