@@ -6,7 +6,7 @@ import os
 import tempfile
 from pathlib import Path
 
-import pyfftw
+from fastpi._engine.fftw import pyfftw
 
 _MAX_BYTES = 2**20
 
