@@ -24,13 +24,22 @@ def _horner(coefficients: tuple[float, ...], x: float) -> float:
 
 
 @inlined
+def _split_horner(coefficients: tuple[float, ...], x: float) -> float:
+    """For an odd number of coefficients. Two short chains of products finish sooner than one."""
+    square, even, odd = x * x, coefficients[0], coefficients[1]
+    for k in range(2, len(coefficients) - 1, 2):
+        even, odd = even * square + coefficients[k], odd * square + coefficients[k + 1]
+    return (even * square + odd * x) + coefficients[len(coefficients) - 1]
+
+
+@inlined
 def sincos(x: float) -> tuple[float, float]:
     """sin(x) and cos(x) to 4e-16 for |x| < 4e8, and beyond that to the rounding of x."""
     turns = np.rint(x * (1 / math.pi))
     rest = ((x - turns * _PI_HIGH) - turns * _PI_MIDDLE) - turns * _PI_LOW
     sign = 1.0 - 2.0 * abs(turns - 2.0 * np.rint(0.5 * turns))
     square = rest * rest
-    return sign * rest * _horner(_SINE, square), sign * _horner(_COSINE, square)
+    return sign * rest * _split_horner(_SINE, square), sign * _split_horner(_COSINE, square)
 
 
 @inlined

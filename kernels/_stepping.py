@@ -6,8 +6,9 @@ States are C-contiguous, one lattice line to a row.
 import math
 
 import numpy as np
-from fastpi.kernels._compile import Complex, Real, inlined, kernel
+from fastpi.kernels._compile import Complex, Real, inlined, kernel, summing_kernel
 from fastpi.kernels._elementary import sincos
+from fastpi.kernels._pairs import multiply_pair
 
 TABLE_TERMS = 8
 _TILE = 16
@@ -60,6 +61,14 @@ def kick_from_table(
         _rotate_all(state[r, high:], factor * ends[1])
 
 
+@summing_kernel
+def _absolute_sum(values: Complex) -> float:
+    total = 0.0
+    for k in range(values.size):
+        total += abs(values[k].real) + abs(values[k].imag)
+    return total
+
+
 @kernel
 def drift(spectrum: Complex, rate: float, gain: Real, band: int) -> float:
     """Multiply mode k of each row by gain[|k|] * exp(-i * rate * k**2). Rows have even length.
@@ -73,21 +82,16 @@ def drift(spectrum: Complex, rate: float, gain: Real, band: int) -> float:
     for k in range(half + 1):
         sine, cosine = sincos(-rate * (float(k) * float(k)))
         factors[k] = complex(gain[k] * cosine, gain[k] * sine)
-    mirrored, negative = factors[half - 1 : 0 : -1], factors[half + 1 :]
-    for k in range(half - 1):
-        negative[k] = mirrored[k]
+    for k in range(1, half):
+        factors[np.uint64(size - k)] = factors[np.uint64(k)]
     tail = 0.0
     for r in range(spectrum.shape[0]):
         row = spectrum[r]
-        below, above = row[half - band : half], row[half : half + band]
-        lower, upper = 0.0, 0.0
-        for k in range(band):
-            lower += abs(below[k].real) + abs(below[k].imag)
-            upper += abs(above[k].real) + abs(above[k].imag)
-        if not lower + upper <= tail:
-            tail = lower + upper
-        for k in range(size):
-            row[k] *= factors[k]
+        total = _absolute_sum(row[half - band : half + band])
+        if total > tail or math.isnan(total):
+            tail = total
+        for k in range(0, size, 2):
+            multiply_pair(row, factors, k)
     return tail / size
 
 

@@ -27,6 +27,8 @@ class Effort:
     """The least wavenumber to resolve on each axis. None takes the survey's estimate."""
     adaptive: bool = True
     """Whether a failed check refines the lattice. If not, the padding is made safe in advance."""
+    allowance: float = 1.0
+    """How many times the accuracy a check lets pass. What passes is part of the reported error."""
     spill: float = 0.0
     """Where the loop carries δ, a window's edge emits J̄'s waves, also inwards. This is their
     wavenumber in units of the survey's bandwidth; the cone widens by as far as they travel."""

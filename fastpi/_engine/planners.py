@@ -62,7 +62,7 @@ class RayPlanner:
         self.overhead = _STAGE_OVERHEAD if dim == 1 else 0.0
         self.bandwidth = self.floor = bandwidth
         self.refinement = _FIRST_REFINEMENT
-        self.padding = 0.2 if effort.adaptive else 1.0
+        self.padding = 0.05 if effort.adaptive else 1.0
         self.lines = [
             self._line(sign, side.boundary, end, sources, outputs)
             for sign, side, end in zip((-1, 1), reach.sides, ends, strict=True)
@@ -167,7 +167,8 @@ class RayPlanner:
             travel = 2 * outer + shadow + skirt
         # No wave can hop a strip at the seam that is as wide as its longest step.
         hop = nyquist * float(np.abs(frame.sigma[start:stop]).max())
-        padding = hop / 2 + self.padding * nyquist * spread
+        blur = skirt * (math.hypot(1, 2 * spread / edge**2) - 1)
+        padding = hop / 2 + max(blur, self.padding * nyquist * spread)
         watched = self.effort.adaptive and cutoff is None and padding < travel
         size, spacing, centre, count = _fit_grid(
             outer + (padding if watched else travel), nyquist, centre, previous

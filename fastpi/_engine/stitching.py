@@ -91,7 +91,11 @@ def stitch(run: Run, budget: Budget) -> Report:
         if not coarse:
             # The floor is an estimate, so it rises while refinement does not help.
             floor = _noise_floor(run, stage, saved) * 2 ** min(failures, _MOST_CONCESSIONS)
-            limit = max(run.effort.accuracy, floor) if run.effort.adaptive else math.inf
+            limit = (
+                max(run.effort.allowance * run.effort.accuracy, floor)
+                if run.effort.adaptive
+                else math.inf
+            )
             state, tails, edges = _take_steps(run, stage, saved, wanted, limit, budget)
             report.work += points * (stage.stop - start)
             if not math.isfinite(sum(tails)):

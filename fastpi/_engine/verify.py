@@ -24,7 +24,7 @@ _ROUGH_START = {1: 48.0, 2: 12.0, 3: 6.0}
 
 def spectral(solver: Solver, tol: float, rough_work: float = ROUGH_WORK) -> Solution:
     """The spectral solution, with errors that do not understate the true ones."""
-    effort = Effort(accuracy_for(tol))
+    effort = Effort(accuracy_for(tol), allowance=2.0)
     if solver.is_rough:
         return _climb(solver, effort, tol, rough_work)
     solution = solver.run(effort)

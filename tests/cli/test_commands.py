@@ -140,7 +140,7 @@ def test_no_caustics_is_an_answer(succeeds, T):
 
 
 def test_figures_passes_its_options_on(succeeds, monkeypatch):
-    # Drawing takes minutes and has tests of its own.
+    # Drawing is slow and has tests of its own.
     module = SimpleNamespace(NAMES=("a", "b", "c"), draw=Mock(return_value=["a.png", "c.png"]))
     monkeypatch.setitem(sys.modules, "fastpi._figures", module)
     assert succeeds("figures --list") == "a\nb\nc\n"

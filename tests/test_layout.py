@@ -1,0 +1,59 @@
+"""Imports point the way that the manual says, and the wheel holds every package."""
+
+import ast
+import graphlib
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+SOURCES = sorted([*(ROOT / "fastpi").rglob("*.py"), *(ROOT / "kernels").glob("*.py")])
+TABLE = (ROOT / "docs" / "development.md").read_text(encoding="utf-8")
+LAYERS = {
+    name: row
+    for row, names in enumerate(re.findall(r"^\| (`.*?) \|", TABLE, re.M))
+    for name in re.findall(r"`(\w+)/?`", names)
+}
+
+
+def module_name(path):
+    parts = path.relative_to(ROOT).with_suffix("").parts
+    return ".".join(parts if parts[0] == "fastpi" else ("fastpi", *parts)).removesuffix(".__init__")
+
+
+MODULES = {module_name(path): path for path in SOURCES}
+
+
+def imports(path, skipped=()):
+    """The modules of the package that a file imports, outside nodes of the `skipped` kinds."""
+    pending = [ast.parse(path.read_text(encoding="utf-8"))]
+    while pending:
+        node = pending.pop()
+        if isinstance(node, ast.If) and "TYPE_CHECKING" in ast.unparse(node.test):
+            continue
+        if not isinstance(node, skipped):
+            pending += ast.iter_child_nodes(node)
+        if isinstance(node, ast.ImportFrom) and node.module in MODULES:
+            for alias in node.names:
+                inner = f"{node.module}.{alias.name}"
+                yield inner if inner in MODULES else node.module
+
+
+@pytest.mark.parametrize("name", sorted(set(MODULES) - {"fastpi", "fastpi.__main__"}))
+def test_imports_point_one_way(name):
+    layer = LAYERS[name.split(".")[1]]
+    used = {other for other in imports(MODULES[name]) if other != "fastpi"}
+    assert {other for other in used if LAYERS[other.split(".")[1]] > layer} == set()
+
+
+def test_no_import_cycles():
+    graph = {name: set(imports(path, ast.FunctionDef)) - {name} for name, path in MODULES.items()}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(MODULES)
+
+
+def test_every_package_is_listed():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+    packages = {module_name(path) for path in SOURCES if path.name == "__init__.py"}
+    assert set(project["tool"]["setuptools"]["packages"]) == packages
