@@ -3,10 +3,12 @@
 They are serial, since Numba's threads are unsafe in some hosts and compiled code cannot tell.
 """
 
+import math
+
 import numpy as np
-from fastpi.kernels._compile import Complex, Real, kernel
+from fastpi.kernels._compile import Complex, Real, inlined, kernel
 from fastpi.kernels._contours import choose_contours, quadrature_1d
-from fastpi.kernels._elementary import exp, sincos
+from fastpi.kernels._elementary import _EXPM1, _horner, sincos
 from fastpi.kernels._inner import allocating
 from fastpi.kernels._saddles import eikonal_1d
 from fastpi.kernels._stencil import HALF
@@ -17,6 +19,27 @@ __all__ = ["drift", "eikonal", "exp", "quadrature", "rotate_phases", "sincos"]
 _choose_contours = choose_contours.serial  # type: ignore[attr-defined]
 _quadrature = quadrature_1d.serial  # type: ignore[attr-defined]
 _eikonal = eikonal_1d.serial  # type: ignore[attr-defined]
+
+# ln 2 in two parts, of which the first multiplies exactly with any exponent.
+_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+
+
+@inlined
+def exp(x: float) -> float:
+    """exp(x) to 1e-15 relative, without branches, so that a loop over it vectorises."""
+    bounded = min(max(x, -746.0), 710.0)
+    doublings = np.rint(bounded * (1 / math.log(2)))
+    rest = (bounded - doublings * _LN2_HIGH) - doublings * _LN2_LOW
+    # In two halves, so that overflow and underflow come only with the last product.
+    half = np.rint(0.5 * doublings)
+    return float((1.0 + rest * _horner(_EXPM1, rest)) * _two_to(half) * _two_to(doublings - half))
+
+
+@inlined
+def _two_to(exponent: float) -> float:
+    # The sum leaves the biased exponent in the lowest bits.
+    bits = np.float64(exponent + (2.0**52 + 1023)).view(np.int64)
+    return float(np.int64(bits << 52).view(np.float64))
 
 
 @kernel

@@ -146,7 +146,7 @@ def client(tmp_path_factory):
 
 
 def test_warnings_reach_the_client(client):
-    with pytest.warns(fastpi.AccuracyWarning, match="above tol"):
+    with pytest.warns(fastpi.AccuracyWarning, match="above tol.*rounding"):
         out_of_reach().compute(scheduler=client)
 
 
