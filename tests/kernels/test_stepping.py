@@ -5,6 +5,7 @@ import numba
 import numpy as np
 import pytest
 from fastpi.kernels import _stepping as stepping
+from fastpi.kernels._elementary import _EXPM1
 from fastpi.kernels._interpolation import apply_chirps
 from scipy.special import erfc
 
@@ -116,4 +117,4 @@ def test_phase_loops_use_packed_instructions(kernel, signature):
     assembly = fresh.inspect_asm(fresh.signatures[0])
     # Only range reduction rounds, so this shows that its loop, and not just another, is packed.
     assert re.search(r"\bv?(round|rndscale)pd\b", assembly)
-    assert len(re.findall(r"\bv?(mul|fn?madd\d+)pd\b", assembly)) >= 20
+    assert len(re.findall(r"\bv?(mul|fn?madd\d+)pd\b", assembly)) >= len(_EXPM1)
