@@ -1,6 +1,7 @@
 """A matrix product that uses no BLAS, whose threads a caller could not limit."""
 
 import numpy as np
+
 from fastpi.kernels._compile import Complex, Index, kernel
 
 

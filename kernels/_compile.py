@@ -11,8 +11,9 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from fastpi.kernels._cache import KernelCache
 from numpy.typing import NDArray
+
+from fastpi.kernels._cache import KernelCache
 
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]

@@ -6,9 +6,10 @@
 import math
 
 import numpy as np
+from numba import prange
+
 from fastpi.kernels._compile import Complex, Real, inlined, kernel, parallel_kernel
 from fastpi.kernels._elementary import sincos
-from numba import prange
 
 FLAT = 20.0
 """Beyond this ρ, coth ρ is 1 to rounding and R is elementary."""

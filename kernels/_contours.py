@@ -3,6 +3,9 @@
 import math
 
 import numpy as np
+from numba import prange
+from numpy.typing import NDArray
+
 from fastpi.kernels._compile import Complex, Real, kernel, parallel_kernel
 from fastpi.kernels._elementary import exp, sincos
 from fastpi.kernels._inner import allocating, inner, integer
@@ -21,8 +24,6 @@ from fastpi.kernels._stencil import (
     seek,
     split_parts,
 )
-from numba import prange
-from numpy.typing import NDArray
 
 CONTOUR = np.dtype(
     [

@@ -9,6 +9,7 @@ from typing import cast
 
 import numba
 import numpy as np
+
 from fastpi.kernels._compile import _FAST, Function
 
 _OPTIONS = {"fastmath": _FAST, "error_model": "numpy", "no_cfunc_wrapper": True}

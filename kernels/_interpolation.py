@@ -1,6 +1,7 @@
 """Reading a state off the lattice at arbitrary points."""
 
 import numpy as np
+
 from fastpi.kernels._compile import Complex, Real, kernel
 from fastpi.kernels._elementary import sincos
 

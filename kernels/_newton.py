@@ -4,10 +4,11 @@ import math
 from typing import Any
 
 import numpy as np
+from numba import prange
+
 from fastpi.kernels._compile import Complex, Index, Real, parallel_kernel
 from fastpi.kernels._inner import allocating, inner, integer
 from fastpi.kernels._stencil import check_rows, lagrange_basis, locate_task, pieces_per_row
-from numba import prange
 
 STENCILS = {2: 12, 3: 8}
 """Samples along each axis through which the local polynomials pass, by dimension."""

@@ -6,6 +6,7 @@ They are serial, since Numba's threads are unsafe in some hosts and compiled cod
 import math
 
 import numpy as np
+
 from fastpi.kernels._compile import Complex, Real, inlined, kernel
 from fastpi.kernels._contours import choose_contours, quadrature_1d
 from fastpi.kernels._elementary import _EXPM1, _horner, sincos

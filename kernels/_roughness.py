@@ -3,8 +3,9 @@
 import math
 
 import numpy as np
-from fastpi.kernels._compile import Index, Real, kernel
 from numpy.typing import NDArray
+
+from fastpi.kernels._compile import Index, Real, kernel
 
 ORDER = 16
 REACH = ORDER // 2

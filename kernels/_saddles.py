@@ -7,6 +7,8 @@ The roots wait in a queue, so that Newton's method and the sums run on vectors.
 import math
 
 import numpy as np
+from numba import prange
+
 from fastpi.kernels._compile import Complex, Index, Real, parallel_kernel
 from fastpi.kernels._elementary import exp, sincos
 from fastpi.kernels._inner import allocating, inner, integer
@@ -23,7 +25,6 @@ from fastpi.kernels._stencil import (
     seek,
     split_parts,
 )
-from numba import prange
 
 NODES = 12
 _NODES, _WEIGHTS = (half[NODES // 2 :].copy() for half in np.polynomial.hermite.hermgauss(NODES))

@@ -4,8 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from fastpi.kernels._compile import Real, inlined, kernel, parallel_kernel
 from numba import prange
+
+from fastpi.kernels._compile import Real, inlined, kernel, parallel_kernel
 
 TERMS = 20
 

@@ -8,6 +8,7 @@ import math
 from fractions import Fraction
 
 import numpy as np
+
 from fastpi.kernels._compile import Complex, Real
 from fastpi.kernels._inner import allocating, inner
 

@@ -6,6 +6,7 @@ States are C-contiguous, one lattice line to a row.
 import math
 
 import numpy as np
+
 from fastpi.kernels._compile import Complex, Real, inlined, kernel, summing_kernel
 from fastpi.kernels._elementary import sincos
 from fastpi.kernels._pairs import multiply_pair

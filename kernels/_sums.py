@@ -1,11 +1,12 @@
 """Running sums of the potential along rays, and the sources of the recursion that they give."""
 
 import numpy as np
+from numba import prange
+
 from fastpi.kernels._compile import Complex, Real, kernel, parallel_kernel
 from fastpi.kernels._elementary import sincos
 from fastpi.kernels._inner import inner, integer
 from fastpi.kernels._stepping import TABLE_TERMS
-from numba import prange
 
 _PIECE = 256
 

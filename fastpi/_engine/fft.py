@@ -11,9 +11,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
-import pyfftw
 
 from fastpi._engine import wisdom
+from fastpi._engine.fftw import pyfftw
 from fastpi._types import Complex, Real
 from fastpi.kernels._stepping import resize_spectrum
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from fastpi.kernels._contours import choose_contours, quadrature_1d
 
+from fastpi.kernels._contours import choose_contours, quadrature_1d
 from tests.reference.fresnel import fresnel
 
 W = np.arange(3000.0)

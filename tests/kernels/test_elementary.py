@@ -3,9 +3,9 @@ import math
 import numba
 import numpy as np
 import pytest
+
 from fastpi.kernels import exp, sincos
 from fastpi.kernels._elementary import exp as core_exp
-
 from tests.embedding.launch import run
 
 

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
+
 from fastpi.kernels._interpolation import (
     TAP_TERMS,
     apply_chirps,
     interpolate_block,
     interpolate_lines,
 )
-
 from tests.kernels.test_stepping import close, noise
 
 each_seed = pytest.mark.parametrize("seed", range(4))

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+
 from fastpi.kernels._roughness import ORDER, REACH, high_differences, profile
 
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+
 from fastpi.kernels._newton import eikonal_nd
 from fastpi.kernels._saddles import eikonal_1d
-
 from tests.reference.fresnel import fresnel, stationary_phase
 
 W = np.arange(400.0)

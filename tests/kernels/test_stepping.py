@@ -4,12 +4,12 @@ import re
 import numba
 import numpy as np
 import pytest
-from fastpi.kernels import _stepping as stepping
-from fastpi.kernels._elementary import _EXPM1
-from fastpi.kernels._interpolation import apply_chirps
 from scipy.special import erfc
 
 from fastpi import kernels
+from fastpi.kernels import _stepping as stepping
+from fastpi.kernels._elementary import _EXPM1
+from fastpi.kernels._interpolation import apply_chirps
 
 
 @pytest.fixture(params=range(4))
