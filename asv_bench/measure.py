@@ -12,7 +12,12 @@ from collections.abc import Callable
 from functools import partial
 from unittest import mock
 
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
 from fastpi._engine import fft, stitching
+from fastpi.kernels._transforms import BACKWARD, FORWARD, execute
 
 from . import baseline
 
@@ -51,7 +56,7 @@ def baseline_call(job: str) -> Call:
 
 
 def bare_transforms(call: Call) -> Call:
-    """A call that does nothing but the 2(N − 1) transforms of `call`, on one thread."""
+    """A call that does only the 2(N − 1) transforms of `call`, on one thread and in the cache."""
     with mock.patch.object(stitching, "_record", wraps=stitching._record) as record:
         call()
     stages = [(c.args[1].shape, c.args[1].stop - c.args[1].start) for c in record.call_args_list]
@@ -59,13 +64,18 @@ def bare_transforms(call: Call) -> Call:
     def transform() -> None:
         for shape, steps in stages:
             for length in shape[1:]:
-                with fft.borrowed(math.prod(shape) // length, length) as plan:
-                    plan.space[...] = 0
-                    for _ in range(steps):
-                        plan.forward()
-                        plan.backward()
+                pair = fft.plans(length)
+                _transform_lines(pair.addresses, length, steps * math.prod(shape) // length)
 
     return transform
+
+
+@numba.njit
+def _transform_lines(plans: NDArray, length: int, count: int) -> None:
+    line, spectrum = np.zeros(length, np.complex128), np.zeros(length, np.complex128)
+    for _ in range(count):
+        execute(plans[0], plans[FORWARD], line, spectrum)
+        execute(plans[0], plans[BACKWARD], spectrum, line)
 
 
 def traced_megabytes(call: Call) -> float:

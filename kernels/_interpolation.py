@@ -1,13 +1,16 @@
 """Reading a state off the lattice at arbitrary points."""
 
 import numpy as np
+from numba import prange
 
-from fastpi.kernels._compile import Complex, Real, kernel
+from fastpi.kernels._compile import Complex, Index, Real, kernel, parallel_kernel
 from fastpi.kernels._elementary import sincos
+from fastpi.kernels._transforms import resample
 
 TAP_TERMS = 14
 # The weights of this many points fit in the first-level cache.
 _POINTS = 200
+_FINE_POINTS = 2**12
 
 
 @kernel
@@ -55,6 +58,33 @@ def interpolate_lines(
                         real += weights[tap, p] * value.real
                         imag += weights[tap, p] * value.imag
                 row[p] = complex(real, imag)
+
+
+@parallel_kernel
+def oversample_lines(
+    rows: Complex,
+    plans: Index,
+    gain: Real,
+    fine: int,
+    taps: Real,
+    points: Real,
+    layout: Real,
+    out: Complex,
+) -> None:
+    """`interpolate_lines` on `rows`, after `resample` has taken each to `fine` points.
+
+    plans[0] and plans[1] are for the two lengths. `layout` holds the origins and the scales.
+    """
+    count = max(_FINE_POINTS // fine, 1)
+    whole, window = np.zeros(1, np.int64), np.ones(rows.shape[1])
+    for chunk in prange((rows.shape[0] + count - 1) // count):
+        low = np.int64(chunk) * count
+        high = min(low + count, rows.shape[0])
+        given = rows[low:high].reshape(1, high - low, -1)
+        lines = np.empty((1, high - low, fine), np.complex128)
+        resample(given, whole, window, plans[0], gain, plans[1], lines)
+        origin, scale = layout[0][low:high], layout[1][low:high]
+        interpolate_lines(lines[0], taps, points, origin, scale, out[low:high])
 
 
 @kernel

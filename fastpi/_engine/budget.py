@@ -24,7 +24,7 @@ class Budget:
 
     def require(self, points: float, dim: int, steps: float) -> None:
         """Check a lattice of that many points before it is allocated."""
-        # Two buffers for each axis, the state at the start of the stage, and those of resampling.
+        # The states before and after a stage, those between its axes, and room for the read-out.
         memory = self.reserved + 16 * (2 * dim + 4) * points
         self.resources.require(self.advice, memory=memory, work=self.spent + points * steps)
 

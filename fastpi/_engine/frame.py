@@ -60,6 +60,23 @@ class AxisFrame:
         return np.append(np.cumsum(np.abs(self.sigma[::-1]))[::-1], 0.0)
 
     @cached_property
+    def widest(self) -> Real:
+        """The largest |B| up to each slice."""
+        return np.maximum.accumulate(np.abs(self.B))
+
+    @cached_property
+    def e_folds(self) -> Real:
+        """By how many factors of e the rays have spread and gathered since slice 1."""
+        return np.append([0.0, 0.0], np.cumsum(np.abs(np.diff(np.log(self.B[1:])))))
+
+    @cached_property
+    def bending(self) -> Real:
+        """How far in v a path with fixed ends strays from each slice on, per change of velocity."""
+        later = np.maximum.accumulate((self.B * self.remaining)[::-1])[::-1]
+        lever = np.maximum(self.widest * self.remaining, later) * (abs(self.mass) / self.hbar)
+        return np.maximum.accumulate(lever[::-1])[::-1]
+
+    @cached_property
     def crossings(self) -> Index:
         """How many foci lie before each slice."""
         negative = self.B < 0
@@ -68,9 +85,8 @@ class AxisFrame:
     @cached_property
     def nearness(self) -> Real:
         """How much wider the rays have been than they are now. It is infinite at a focus."""
-        size = np.abs(self.B)
         with np.errstate(divide="ignore", invalid="ignore"):
-            return np.append(1.0, (np.maximum.accumulate(size) / size)[1:])
+            return np.append(1.0, (self.widest / np.abs(self.B))[1:])
 
     @cached_property
     def conditioning(self) -> Real:
@@ -78,7 +94,7 @@ class AxisFrame:
         if self.is_free:
             return np.ones_like(self.B)
         walk = 2 + np.sqrt(np.arange(float(self.B.size))) / 2
-        return walk * self.nearness if self.rays else walk
+        return np.asarray(walk * self.nearness if self.rays else walk)
 
     def centres(self, sources: Real, slices: Index | slice) -> Real:
         """c_n, of shape (slices, sources)."""

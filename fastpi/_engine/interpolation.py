@@ -8,9 +8,11 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.special import i0
 
-from fastpi._engine.fft import borrowed, fast_length, resampled
+from fastpi._engine.fft import fast_length, plans
+from fastpi._threads import run_parallel
 from fastpi._types import Complex, Index, Real
-from fastpi.kernels._interpolation import TAP_TERMS, interpolate_block, interpolate_lines
+from fastpi.kernels._interpolation import TAP_TERMS, interpolate_block, oversample_lines
+from fastpi.kernels._transforms import resample
 
 _SHAPE = 2.3
 _CHUNK = 2**13
@@ -29,34 +31,46 @@ def _taps(width: int) -> Real:
     return np.array(np.linalg.solve(np.vander(nodes), weights).T, float, order="C")
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=4)
 def _gain(width: int, size: int, fine: int) -> Real:
     """Undoes, mode by mode, the smoothing that the taps apply."""
     root = np.sqrt((_SHAPE * width) ** 2 - (np.pi * width / fine * np.arange(size // 2 + 1)) ** 2)
     return np.asarray(i0(_SHAPE * width) / (width * size) * root / np.sinh(root))
 
 
+def on_lines(
+    rows: Complex, points: Real, first: Real, spacing: Real, width: int, threads: int = 1
+) -> Complex:
+    """Row r, sampled at first[r] + j · spacing[r], at `points`. It is zero beyond its ends."""
+    count, size = rows.shape
+    fine, out = fast_length(2 * size), np.empty((count, points.size), np.complex128)
+    pairs = plans(size), plans(fine)
+    run_parallel(
+        oversample_lines,
+        threads if rows.size > _CHUNK else 1,
+        np.ascontiguousarray(rows, np.complex128),
+        np.array([pair.addresses for pair in pairs]),
+        _gain(width, size, fine),
+        fine,
+        _taps(width),
+        np.ascontiguousarray(points),
+        np.array([first, fine / size / spacing]),
+        out,
+    )
+    return out
+
+
 def _oversampled(rows: Complex, width: int) -> Iterator[tuple[slice, Complex]]:
     """A few rows at a time, on the finer lattice to which the taps apply."""
     size = rows.shape[1]
-    fine = fast_length(2 * size)
-    count = min(len(rows), max(_CHUNK // size, 1))
-    with borrowed(count, size) as transform:
-        for start in range(0, len(rows), count):
-            # The last chunk overlaps the one before, so that one plan serves all.
-            part = slice(min(start, len(rows) - count), start + count)
-            transform.space[...] = rows[part]
-            with resampled(transform, fine, _gain(width, size, fine)) as lines:
-                yield part, lines
-
-
-def on_lines(rows: Complex, points: Real, first: Real, spacing: Real, width: int) -> Complex:
-    """Row r, sampled at first[r] + j · spacing[r], at `points`. It is zero beyond its ends."""
-    out = np.empty((len(rows), points.size), np.complex128)
-    scale = fast_length(2 * rows.shape[1]) / rows.shape[1] / spacing
-    for part, lines in _oversampled(rows, width):
-        interpolate_lines(lines, _taps(width), points, first[part], scale[part], out[part])
-    return out
+    fine, count = fast_length(2 * size), max(_CHUNK // size, 1)
+    forward, backward, gain = plans(size), plans(fine), _gain(width, size, fine)
+    whole, window = np.zeros(1, np.int64), np.ones(size)
+    for start in range(0, len(rows), count):
+        given = np.ascontiguousarray(rows[None, start : start + count])
+        lines = np.empty((1, given.shape[1], fine), np.complex128)
+        resample(given, whole, window, forward.addresses, gain, backward.addresses, lines)
+        yield slice(start, start + count), lines[0]
 
 
 def on_grid(block: Complex, indices: Sequence[Real], width: int) -> Complex:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fastpi._engine.lattice import Stage
-from fastpi._engine.table import Tables
+from fastpi._engine.table import Table, Tables
 from fastpi._problem import Schedule
 from fastpi._survey.quadratic import Split
 from fastpi._survey.sampling import finite_values
@@ -47,7 +47,7 @@ class Kicks:
         if self.tables and plain:
             first, spacing = positions[0]
             last = first + spacing[:, None] * stage.grids[0].size
-            table = self.tables.covering(float(first.min()), float(last.max()))
+            table = self._table(self.tables, float(first.min()), float(last.max()))
         if table is None:
             worth = plain and self.negligible and (stage.stop - stage.start) * state.size > _SLAB
             local = worth and stage.stop - stage.start > 2 and self._local(stage, state, positions)
@@ -61,6 +61,17 @@ class Kicks:
             kick_from_table(state, coefficients, starts[n], strides[n], factors[n], ends)
 
         return kick
+
+    def _table(self, tables: Tables, low: float, high: float) -> Table | None:
+        if tables.table is not None and tables.covering(low, high) is None:
+            # A wider table of this run's own leaves other threads' values as they would have been.
+            self.tables, margin = (
+                Tables(self.split, tables.accuracy, tables.table),
+                (high - low) / 4,
+            )
+            self.tables.prepare(low - margin, high + margin, 0.0)
+            return self.tables.covering(low, high)
+        return tables.covering(low, high)
 
     def _local(self, stage: Stage, state: Complex, positions: Positions) -> Kick | None:
         """A kick that evaluates W only in the box where it varies, if that is a small one."""

@@ -1,6 +1,8 @@
 """Choosing the lattice of each stage, and correcting it when the run's checks fail."""
 
+import bisect
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,7 +10,7 @@ from fastpi._engine.fft import fast_length, usable_length
 from fastpi._engine.frame import AxisFrame
 from fastpi._engine.lattice import BAND, Effort, Grid
 from fastpi._engine.reach import AxisReach
-from fastpi._types import Index, Real
+from fastpi._types import Complex, Index, Real
 
 MARGIN = 3.5
 """About how many Fresnel lengths, per unit of depth, a window extends beyond its cone."""
@@ -63,18 +65,15 @@ class RayPlanner:
         self.bandwidth = self.floor = bandwidth
         self.refinement = _FIRST_REFINEMENT
         self.padding = 0.05 if effort.adaptive else 1.0
-        self.lines = [
-            self._line(sign, side.boundary, end, sources, outputs)
+        below, above = (
+            np.array(self._line(sign, side.boundary, end, sources, outputs))
             for sign, side, end in zip((-1, 1), reach.sides, ends, strict=True)
-        ]
-        B, remaining = frame.B, frame.remaining
-        later = np.maximum.accumulate((B * remaining)[::-1])[::-1]
-        lever = (
-            np.maximum(np.maximum.accumulate(B) * remaining, later) * abs(frame.mass) / frame.hbar
         )
-        self.lever = np.maximum.accumulate(lever[::-1])[::-1]
+        self.middles, self.half_widths = (above - below) / 2, (above + below) / 2
         spilt = effort.spill * reach.smooth_bandwidth * frame.hbar / abs(frame.mass)
-        self.deflections = [side.deflection * effort.stretch + spilt for side in reach.sides]
+        low, high = (side.deflection * effort.stretch + spilt for side in reach.sides)
+        self.lean, self.deflection = (high - low) / 2, (high + low) / 2
+        self.cones: dict[int, float] = {}
 
     def _line(
         self, sign: int, boundary: float, end: float, sources: Real, outputs: Index
@@ -93,15 +92,19 @@ class RayPlanner:
         slopes = (rays[~final] - start) / frame.remaining[slices[~final], None]
         return start, slopes.max(axis=0, initial=0.0)
 
-    def _cone(self, n: int) -> tuple[Real, float]:
-        """The middle, for each source, and the half-width of the rays that matter at slice n."""
-        remaining, lever = float(self.frame.remaining[n]), float(self.lever[n])
-        slack = (self.effort.stretch - 1) * 2 * math.sqrt(remaining)
-        below, above = (
-            start + (slope * remaining + (deflection * lever + slack))
-            for (start, slope), deflection in zip(self.lines, self.deflections, strict=True)
-        )
-        return (above - below) / 2, float((above + below).max()) / 2
+    def _middle(self, n: int) -> Real:
+        """For each source, the middle of the rays that matter at slice n."""
+        frame, (start, slope) = self.frame, self.middles
+        return np.asarray(start + (slope * frame.remaining[n] + self.lean * frame.bending[n]))
+
+    def _cone(self, n: int) -> float:
+        """The half-width of the rays that matter at slice n."""
+        if n not in self.cones:
+            remaining, (start, slope) = self.frame.remaining.item(n), self.half_widths
+            bent = self.deflection * self.frame.bending.item(n)
+            slack = (self.effort.stretch - 1) * 2 * math.sqrt(remaining)
+            self.cones[n] = float((start + slope * remaining).max()) + bent + slack
+        return self.cones[n]
 
     def _margins(self, start: int, stop: int, nyquist: float) -> tuple[float, float, float]:
         """The width of the window's edge, and how far it is felt inwards and outwards.
@@ -119,42 +122,42 @@ class RayPlanner:
 
     def _half_width(self, n: int) -> float:
         """About how far from its middle the window at slice n ends."""
-        return self._cone(n)[1] + MARGIN * self.effort.depth * math.sqrt(self.frame.remaining[n])
+        return self._cone(n) + MARGIN * self.effort.depth * math.sqrt(self.frame.remaining[n])
 
     def _nyquist(self, start: int, stop: int, previous: Grid | None) -> float:
-        kicks = self.bandwidth * float(self.frame.B[start:stop].max())
+        kicks = self.bandwidth * self.frame.widest.item(stop - 1)
         if previous is not None:
             return max(kicks, (1 - 0.8 * BAND) * previous.nyquist)
         edge = _EDGE * math.sqrt(self.frame.remaining[start])
         return max(kicks, 2 * self.effort.depth / (_WINDOW_SHARE * edge))
 
     def latest_stop(self, start: int) -> int:
-        B, remaining = self.frame.B, self.frame.remaining
-        last = B.size - 1
-        half_width = self._half_width(start)
+        frame, half_width = self.frame, self._half_width(start)
+        last = frame.B.size - 1
         # While steps are cheap, a longer stage saves more in set-up than it wastes in points.
-        work = (
-            start
-            * self.lines[0][0].size
-            * half_width
-            * (self.bandwidth * B[start] + 1 / half_width)
-        )
-        growth = max(self.growth, min(1 + math.sqrt(self.overhead / work), 4.0))
-        change = np.abs(np.log(B[start:last] / B[start])) / math.log(growth)
-        stages = math.ceil(change.max() - 0.2)
-        even = min(change.max() / max(stages, 1), 1.0) if stages <= 3 else 1.0
-        stop = last if stages <= 1 else start + int(np.argmax(change > even + 1e-9))
+        points = self.middles.shape[1] * (half_width * self.bandwidth * frame.B.item(start) + 1)
+        growth = max(self.growth, min(1 + math.sqrt(self.overhead / (start * points)), 4.0))
+        so_far, share = frame.e_folds.item(start), math.log(growth)
+        to_come = frame.e_folds.item(last - 1) - so_far
+        stages, stop = math.ceil(to_come / share - 0.2), last
+        if stages > 1:
+            share = min(share, to_come / stages) if stages <= 3 else share
+            stop = int(frame.e_folds.searchsorted(so_far + share + 1e-9))
+
+        def travel(end: int) -> float:
+            spread = frame.remaining.item(start) - frame.remaining.item(end)
+            return self.bandwidth * frame.widest.item(end - 1) * spread
+
         # Padding for a longer journey than the window is wide would cost more than a new stage.
-        travel = (
-            self.bandwidth
-            * np.maximum.accumulate(B[start:stop])
-            * (remaining[start] - remaining[start + 1 : stop + 1])
-        )
-        return start + max(int(np.searchsorted(travel, 2 * half_width)), 1)
+        return start + max(bisect.bisect(range(start + 1, stop + 1), 2 * half_width, key=travel), 1)
+
+    def source(self, grid: Grid) -> Complex:
+        """u_1: one on every ray within the window."""
+        return grid.taper().astype(complex)
 
     def propose(self, start: int, stop: int, previous: Grid | None) -> Grid:
         frame = self.frame
-        centre, cone = self._cone(start)
+        centre, cone = self._middle(start), self._cone(start)
         nyquist = self._nyquist(start, stop, previous)
         edge, shadow, skirt = self._margins(start, stop, previous.nyquist if previous else nyquist)
         window = cone + shadow + (0.0 if previous is None else previous.spacing / 2)
@@ -182,7 +185,8 @@ class RayPlanner:
 
     def largest_size(self) -> float:
         sizes = (
-            self._half_width(n) * self._nyquist(n, int(n * self.growth) + 1, None)
+            self._half_width(n)
+            * self._nyquist(n, min(int(n * self.growth) + 1, self.frame.B.size), None)
             for n in self._typical_slices()
         )
         return 2 / math.pi * max(sizes)
@@ -192,13 +196,13 @@ class RayPlanner:
         low, high = math.inf, -math.inf
         for n in self._typical_slices():
             scale = self.frame.B[n]
-            middle = self.frame.centres(sources, slice(n, n + 1)) + scale * self._cone(n)[0]
-            half = 3 * self.growth * scale * self._half_width(n)
+            middle = self.frame.centres(sources, slice(n, n + 1)) + scale * self._middle(n)
+            half = 1.8 * self.growth * scale * self._half_width(n)
             low, high = min(low, float(middle.min() - half)), max(high, float(middle.max() + half))
         return low, high
 
     def _resolved(self, stop: int, grid: Grid) -> float:
-        return grid.nyquist / float(self.frame.B[:stop].max())
+        return grid.nyquist / self.frame.widest.item(stop - 1)
 
     def refine(self, stop: int, grid: Grid) -> None:
         self.bandwidth = max(self.bandwidth, self._resolved(stop, grid)) * self.refinement
@@ -270,32 +274,37 @@ class BoxPlanner:
         """The box needs no foresight."""
 
 
-def trap_planner(
-    frame: AxisFrame,
-    reach: AxisReach,
-    sources: Real,
-    ends: Real,
-    outputs: Index,
-    effort: Effort,
-    bandwidth: float,
-) -> tuple[BoxPlanner, tuple[float, float]]:
-    """A box for an axis that passes a focus, and the filter in k that makes the source fit it."""
-    mass, B = abs(frame.mass), np.abs(frame.B)
-    nearest = B[outputs].min()
-    direct = (
-        np.abs(ends - frame.centres(sources, outputs)[..., None]) / B[outputs, None, None]
-    ).max()
-    speed = direct + effort.stretch * reach.deflection * B.max() / nearest
-    fresnel = math.sqrt(frame.hbar / (mass * nearest) * max(np.abs(frame.A).max(), 1.0))
-    edge = 1.2 * fresnel
-    cut = speed + effort.depth * math.hypot(edge, 2 * fresnel**2 / edge)
-    fastest = cut + effort.depth * edge
-    blur = 2 * effort.depth * frame.hbar / (mass * edge)
-    half_range = float(np.hypot(B * fastest, frame.A * blur).max())
-    wavenumber = (
-        mass / frame.hbar * float(np.hypot(frame.B_rate * fastest, frame.A_rate * blur).max())
-    )
-    planner = BoxPlanner(
-        frame, np.zeros(sources.size), half_range, max(wavenumber / (1 - BAND), bandwidth)
-    )
-    return planner, (mass * cut / frame.hbar, mass * edge / frame.hbar)
+class TrapPlanner(BoxPlanner):
+    """A box for an axis that passes a focus. The source is band-limited so that it fits."""
+
+    def __init__(
+        self,
+        frame: AxisFrame,
+        reach: AxisReach,
+        sources: Real,
+        ends: Real,
+        outputs: Index,
+        effort: Effort,
+        bandwidth: float,
+    ) -> None:
+        mass, B = abs(frame.mass), np.abs(frame.B)
+        nearest, to_wavenumber = B[outputs].min(), mass / frame.hbar
+        distances = np.abs(ends - frame.centres(sources, outputs)[..., None])
+        direct = (distances / B[outputs, None, None]).max()
+        speed = direct + effort.stretch * reach.deflection * B.max() / nearest
+        fresnel = math.sqrt(max(np.abs(frame.A).max(), 1.0) / (to_wavenumber * nearest))
+        edge = _EDGE * fresnel
+        cut = speed + effort.depth * math.hypot(edge, 2 * fresnel**2 / edge)
+        self.filter = to_wavenumber * cut, to_wavenumber * edge
+        fastest, blur = cut + effort.depth * edge, 2 * effort.depth / (to_wavenumber * edge)
+        half_range = float(np.hypot(B * fastest, frame.A * blur).max())
+        top_speed = float(np.hypot(frame.B_rate * fastest, frame.A_rate * blur).max())
+        bandwidth = max(to_wavenumber * top_speed / (1 - BAND), bandwidth)
+        super().__init__(frame, np.zeros(sources.size), half_range, bandwidth)
+
+    def source(self, grid: Grid) -> Complex:
+        """u_1: the filtered point at the middle of the box, after one free step."""
+        modes = np.abs(np.fft.fftfreq(grid.size, 1 / grid.size)).round().astype(int)
+        spectrum = replace(grid, cutoff=self.filter).gain()[modes] * (-1.0) ** modes
+        drift = np.exp(-2j * self.frame.sigma[0] * (modes * grid.nyquist / grid.size) ** 2)
+        return np.fft.ifft(spectrum * drift, norm="forward") / (grid.spacing * self.frame.unit)

@@ -43,18 +43,24 @@ class Targets:
 class Readout:
     """Interpolates the states that the stitching loop hands over, and passes them to `finish`."""
 
-    def __init__(self, targets: Targets, accuracy: float, finish: Finish) -> None:
-        self.targets, self.finish = targets, finish
+    def __init__(self, targets: Targets, accuracy: float, finish: Finish, threads: int = 1) -> None:
+        self.targets, self.finish, self.threads = targets, finish, threads
         self.width = interpolation.tap_count(accuracy)
         self.stage: Stage | None = None
         self.slices: list[int] = []
         self.states = np.empty(0, np.complex128)
 
     def read(self, stage: Stage, n: int, state: Complex) -> None:
+        room = min(
+            _GATHERED // max(state.size, len(state) * self.targets.points.shape[1]),
+            stage.stop + 1 - n,
+        )
         if stage is not self.stage:
             self.stage, self.slices = stage, []
-            largest = max(state.size, len(state) * self.targets.points.shape[1])
-            self.states = np.empty((max(_GATHERED // largest, 1), *state.shape), np.complex128)
+            self.states = np.empty((room if room > 1 else 0, *state.shape), np.complex128)
+        if not len(self.states):
+            self.finish(np.array([n]), self._interpolate(stage, np.array([n]), state[None]))
+            return
         self.states[len(self.slices)] = state
         self.slices.append(n)
         if len(self.slices) == len(self.states):
@@ -74,7 +80,7 @@ class Readout:
             first, spacing = layouts[0]
             rows, spacings = states.reshape(first.size, -1), np.repeat(spacing, states.shape[1])
             return interpolation.on_lines(
-                rows, points[0], first.ravel(), spacings, self.width
+                rows, points[0], first.ravel(), spacings, self.width, self.threads
             ).reshape(shape)
         blocks = []
         for k, s in np.ndindex(states.shape[:2]):

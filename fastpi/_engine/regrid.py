@@ -2,33 +2,26 @@
 
 import numpy as np
 
-from fastpi._engine.fft import borrowed, resampled
-from fastpi._engine.lattice import Grid, Stage
-from fastpi._types import Complex, Real
-from fastpi.kernels._stepping import crop, transpose
+from fastpi._engine.fft import plans
+from fastpi._engine.lattice import Stage
+from fastpi._engine.workspace import Workspace
+from fastpi._types import Complex
+from fastpi.kernels._transforms import resample, transpose
 
 
-def regrid(old: Stage, state: Complex, new: Stage, out: Complex) -> None:
+def regrid(old: Stage, state: Complex, new: Stage, out: Complex, space: Workspace) -> None:
     """Window and crop `state`, then interpolate it to the new spacing, one axis at a time."""
-    count = len(new.sources)
-    for axis in reversed(range(len(new.grids))):
+    count, dim = len(new.sources), len(new.grids)
+    for axis in reversed(range(dim)):
         before, grid = old.grids[axis], new.grids[axis]
+        size = grid.previous_size
         lines = state.reshape(count, -1, before.size)
-        with borrowed(count * lines.shape[1], grid.previous_size) as transform:
-            cropped = transform.space.reshape(count, -1, grid.previous_size)
-            crop(lines, _first_kept(before, grid), grid.taper(grid.previous_size), cropped)
-            with resampled(transform, grid.size) as rows:
-                state = out if axis == 0 else np.empty(rows.size, np.complex128)
-                if len(new.grids) == 1:
-                    state[...] = rows
-                else:
-                    transpose(
-                        rows.reshape(count, -1, grid.size), state.reshape(count, grid.size, -1)
-                    )
-
-
-def _first_kept(before: Grid, grid: Grid) -> Real:
-    return (
-        np.rint((grid.centre - before.centre) / before.spacing)
-        + (before.size - grid.previous_size) // 2
-    )
+        shape = (count, lines.shape[1], grid.size)
+        moved = np.rint((grid.centre - before.centre) / before.spacing).astype(np.int64)
+        first, gain = moved + (before.size - size) // 2, np.full(size // 2 + 1, 1 / size)
+        forward, backward = plans(size), plans(grid.size)
+        rows = out.reshape(shape) if dim == 1 else space.array(0, *shape)
+        resample(lines, first, grid.taper(size), forward.addresses, gain, backward.addresses, rows)
+        if dim > 1:
+            state = out if axis == 0 else space.array(1, rows.size)
+            transpose(rows, state.reshape(count, grid.size, -1))

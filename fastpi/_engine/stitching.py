@@ -12,24 +12,21 @@ there the loop carries window · J̄_n + δ_n and adds nothing.
 import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
-from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from fastpi._engine.budget import Budget, Report
-from fastpi._engine.fft import borrowed
+from fastpi._engine.drifts import drifts
 from fastpi._engine.frame import Frame
 from fastpi._engine.kicks import Kicks
-from fastpi._engine.lattice import BAND, AxisPlanner, Effort, Stage
+from fastpi._engine.lattice import AxisPlanner, Effort, Stage
 from fastpi._engine.regrid import regrid
+from fastpi._engine.workspace import Workspace, workspace
 from fastpi._survey.quadratic import EPSILON
 from fastpi._types import Complex, Index, Real
-from fastpi.kernels._stepping import drift, edge_amplitude, transpose
 
-# Timing FFTW's algorithms pays once a stage has this many points times steps.
-_TUNING_WORK = 3e8
 _MOST_CONCESSIONS = 8
 
 
@@ -75,12 +72,18 @@ class Run:
     integrals: Integrals | None = None
     rounding: float = 0.0
     """The rounding error of V over the machine epsilon."""
+    threads: int = 1
+    """For the lines of a lattice in two or three dimensions."""
 
 
 def stitch(run: Run, budget: Budget) -> Report:
     """Take every step, and repeat on a better lattice each stage whose checks fail."""
+    with workspace() as space:
+        return _stitch(run, budget, space)
+
+
+def _stitch(run: Run, budget: Budget, space: Workspace) -> Report:
     report, start, last = Report(), run.first, int(run.outputs[-1])
-    wanted = set(run.outputs.tolist())
     saved: tuple[Stage, Complex] | None = None
     failures = 0
     while start < last:
@@ -96,7 +99,12 @@ def stitch(run: Run, budget: Budget) -> Report:
                 if run.effort.adaptive
                 else math.inf
             )
-            state, tails, edges = _take_steps(run, stage, saved, wanted, limit, budget)
+            state = space.array(("state", report.stages % 2), *stage.shape)
+            if saved is None:
+                state[...] = run.initial(stage)
+            else:
+                regrid(*saved, stage, state, space)
+            tails, edges = _take_steps(run, stage, state, space, limit, budget)
             report.work += points * (stage.stop - start)
             if not math.isfinite(sum(tails)):
                 raise ValueError(
@@ -152,69 +160,35 @@ def _record(report: Report, stage: Stage, leak: float) -> None:
 
 
 def _take_steps(
-    run: Run,
-    stage: Stage,
-    saved: tuple[Stage, Complex] | None,
-    wanted: set[int],
-    limit: float,
-    budget: Budget,
-) -> tuple[Complex, list[float], list[float]]:
-    """The state after the stage, and for each axis the amplitude in the top band and at the edge.
+    run: Run, stage: Stage, state: Complex, space: Workspace, limit: float, budget: Budget
+) -> tuple[list[float], list[float]]:
+    """Advance `state`. Returns for each axis the amplitude in the top band and at the edge.
 
     Stops early once either passes `limit`.
     """
-    points, dim = math.prod(stage.shape), len(stage.grids)
-    tuned = budget.resources.tune or points * (stage.stop - stage.start) > _TUNING_WORK
-    tails, edges = [0.0] * dim, [0.0] * dim
-    with ExitStack() as stack:
-        transforms = [
-            stack.enter_context(borrowed(points // grid.size, grid.size, tuned))
-            for grid in stage.grids
-        ]
-        state = transforms[-1].space.reshape(stage.shape)
-        if saved is None:
-            state[...] = run.initial(stage)
-        else:
-            regrid(*saved, stage, state)
-        kick = run.kicks.for_stage(stage, state)
-
-        # The last axis is transformed first; moving it to the front exposes the one before it.
-        sweeps = []
-        for axis in reversed(range(dim)):
-            grid, transform = stage.grids[axis], transforms[axis]
-            rates = run.frame[axis].sigma[stage.start : stage.stop] * (
-                2 * (grid.nyquist / grid.size) ** 2
+    tails, edges = [0.0] * len(stage.grids), [0.0] * len(stage.grids)
+    kick = run.kicks.for_stage(stage, state)
+    axes = drifts(stage, state, space, run.threads, budget.resources.tune)
+    wanted = set(run.outputs[(run.outputs > stage.start) & (run.outputs <= stage.stop)].tolist())
+    integrals, stopped, advance = run.integrals, budget.stop.is_set, budget.advance
+    count, passing = len(stage.sources), True
+    for n in range(stage.start, stage.stop):
+        kick(n)
+        for axis, drift in axes:
+            tail, edge = drift(n)
+            if not (tail <= tails[axis] and edge <= edges[axis]):
+                tails[axis], edges[axis] = max(tail, tails[axis]), max(edge, edges[axis])
+                passing = passing and tail <= limit and edge <= limit
+        if stopped():
+            raise CancelledError
+        if not passing:
+            break
+        if integrals:
+            state += integrals.source(n)
+        if n + 1 in wanted:
+            run.reader.read(
+                stage, n + 1, state + integrals.asymptotic(n + 1) if integrals else state
             )
-            lines = transform.space.reshape(stage.shape[0], -1, grid.size)
-            turned = transforms[axis - 1].space.reshape(stage.shape[0], grid.size, -1)
-            band = 0 if grid.lossy else max(int(grid.size * BAND / 2), 1)
-            sweeps.append(
-                (axis, transform, rates.tolist(), grid.gain(), band, grid.strip, lines, turned)
-            )
-
-        integrals, stopped, advance = run.integrals, budget.stop.is_set, budget.advance
-        for step, n in enumerate(range(stage.start, stage.stop)):
-            kick(n)
-            for axis, transform, rates, gain, band, strip, lines, turned in sweeps:
-                transform.forward()
-                tail = drift(transform.spectrum, rates[step], gain, band)
-                transform.backward()
-                if not tail <= tails[axis]:
-                    tails[axis] = tail
-                if strip:
-                    edges[axis] = max(edges[axis], edge_amplitude(transform.space, strip))
-                if dim > 1:
-                    transpose(lines, turned)
-            if stopped():
-                raise CancelledError
-            if not (max(tails) <= limit and max(edges) <= limit):
-                break
-            if integrals:
-                state += integrals.source(n)
-            if n + 1 in wanted:
-                run.reader.read(
-                    stage, n + 1, state + integrals.asymptotic(n + 1) if integrals else state
-                )
-            advance(stage.shape[0])
-        budget.spent += points * (step + 1)
-        return state.copy(), tails, edges
+        advance(count)
+    budget.spent += state.size * (n + 1 - stage.start)
+    return tails, edges

@@ -57,9 +57,8 @@ def tabulate(split: Split, low: float, high: float, width: float, accuracy: floa
 class Tables:
     """The table of W that the batches and runs of one problem share. It grows on demand."""
 
-    def __init__(self, split: Split, accuracy: float) -> None:
-        self.split, self.accuracy = split, accuracy
-        self.table: Table | None = None
+    def __init__(self, split: Split, accuracy: float, table: Table | None = None) -> None:
+        self.split, self.accuracy, self.table = split, accuracy, table
         self.possible = True
         self.lock = threading.Lock()
 

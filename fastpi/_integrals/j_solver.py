@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from fastpi._engine.budget import Budget, Report
-from fastpi._engine.kicks import Tables
 from fastpi._engine.landscape import Landscape
 from fastpi._engine.lattice import Effort
 from fastpi._engine.solution import Solution
 from fastpi._engine.solve import MakeIntegrals, Solver
+from fastpi._engine.table import Tables
 from fastpi._integrals.ray_phase import Box, PhaseTable, RayPhase, Rule, unit_wave
 from fastpi._integrals.sources import RuleRun
 from fastpi._integrals.spectral_rule import Spectral

@@ -6,14 +6,12 @@ from functools import reduce
 
 import numpy as np
 
-from fastpi._engine.fft import borrowed
 from fastpi._engine.lattice import BAND, Effort, Grid, Stage
 from fastpi._engine.solve import Solver
 from fastpi._integrals.ray_phase import Block, Box, PhaseTable, RayPhase, Rule, unit_wave
 from fastpi._problem import Schedule
 from fastpi._survey.quadratic import EPSILON, Split
-from fastpi._types import Complex, Real, Values
-from fastpi.kernels._stepping import drift
+from fastpi._types import Complex, Values
 from fastpi.kernels._sums import subtract_asymptotic
 
 # What the window may be where J is no longer computed, relative to the accuracy.
@@ -131,9 +129,6 @@ def _own_points(region: Box, block: Block) -> tuple[slice, ...]:
 
 def top_band(wave: Complex, axis: int, grid: Grid) -> float:
     """The most that the top band of the spectrum along `axis` adds to any point."""
-    lines = np.moveaxis(wave, axis, -1)
-    gain: Real = np.full(grid.size // 2 + 1, 1 / grid.size)
-    with borrowed(wave.size // grid.size, grid.size) as transform:
-        transform.space.reshape(lines.shape)[...] = lines
-        transform.forward()
-        return drift(transform.spectrum, 0.0, gain, max(int(grid.size * BAND / 2), 1))
+    half, band = grid.size // 2, max(int(grid.size * BAND / 2), 1)
+    top = np.fft.fft(np.moveaxis(wave, axis, -1), norm="forward")[..., half - band : half + band]
+    return float((np.abs(top.real) + np.abs(top.imag)).sum(axis=-1).max())

@@ -8,7 +8,6 @@ from functools import reduce
 import numpy as np
 
 from fastpi._engine import interpolation
-from fastpi._engine.fft import borrowed
 from fastpi._engine.lattice import Grid
 from fastpi._types import Complex, Real
 
@@ -104,11 +103,9 @@ class Packet:
                 * np.exp(1j * turn)
                 * (spacing / grid.spacing)
             )
-            with borrowed(*rows.shape) as transform:
-                transform.spectrum[...] = np.fft.ifftshift(rows, axes=1)
-                transform.backward()
-                others = [n for i, n in enumerate(u.shape) if i != axis]
-                u = np.moveaxis(transform.space.reshape(*others, -1), -1, axis).copy()
+            rows = np.fft.ifft(np.fft.ifftshift(rows, axes=1), norm="forward")
+            others = [n for i, n in enumerate(u.shape) if i != axis]
+            u = np.moveaxis(rows.reshape(*others, -1), -1, axis).copy()
         return u
 
 
@@ -130,8 +127,5 @@ def plane_wave(wave: Real, offsets: Sequence[Real]) -> Complex:
 
 def _modes(u: Complex, axis: int) -> Complex:
     """The transform along `axis` about its middle point, one line to a row."""
-    lines = np.moveaxis(u, axis, -1)
-    with borrowed(u.size // u.shape[axis], u.shape[axis]) as transform:
-        transform.space.reshape(lines.shape)[...] = np.fft.ifftshift(lines, axes=-1)
-        transform.forward()
-        return np.fft.fftshift(transform.spectrum, axes=1)
+    lines = np.moveaxis(u, axis, -1).reshape(-1, u.shape[axis])
+    return np.fft.fftshift(np.fft.fft(np.fft.ifftshift(lines, axes=1)), axes=1)

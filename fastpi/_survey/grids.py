@@ -37,7 +37,7 @@ class SurveyGrid:
     @cached_property
     def remoteness(self) -> float:
         """Its farthest coordinate, in units of its half-width."""
-        return 1 + max(map(abs, (self.middle / self.half_width).tolist()))
+        return 1 + float(np.abs(self.middle / self.half_width).max())
 
     @cached_property
     def spacing(self) -> Real:
