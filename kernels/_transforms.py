@@ -24,10 +24,12 @@ from fastpi.kernels._compile import (
 )
 from fastpi.kernels._elementary import sincos
 from fastpi.kernels._pairs import multiply_pair
+from fastpi.kernels._stepping import kick_from_table
 
 FORWARD, BACKWARD = 1, 2
 # Lines that are transposed together.
 _TILE = 8
+_BLOCKS = 12
 
 
 def _execute(_: Any, function: Any, plan: Any, source: Any, target: Any) -> Any:
@@ -69,19 +71,41 @@ def _larger(so_far: float, new: float) -> float:
 def drift_factors(rate: float, gain: Real) -> Complex:
     """gain[|k|] * exp(-i * rate * k**2) for the modes of an even length, in the order of an FFT."""
     half = gain.size - 1
-    factors = np.empty(2 * half, np.complex128)
-    for k in range(half + 1):
-        sine, cosine = sincos(-rate * (float(k) * float(k)))
-        factors[k] = complex(gain[k] * cosine, gain[k] * sine)
-    for k in range(1, half):
-        factors[np.uint64(2 * half - k)] = factors[np.uint64(k)]
-    return factors
+    # Only the first block takes sines. Later ones follow by products, since k**2 has constant
+    # second differences. The rounding grows with k, and there the spectrum is small.
+    width = 4 * (half // (4 * _BLOCKS) + 1)
+    rows = np.empty((3, width), np.complex128)
+    block, ratio, bend = rows[0], rows[1], rows[2]
+    for k in range(width):
+        mode = np.float64(np.int32(k))
+        sine, cosine = sincos(-rate * (mode * mode))
+        block[k] = complex(cosine, sine)
+        sine, cosine = sincos(-rate * (width * (2 * mode + width)))
+        ratio[k] = complex(cosine, sine)
+    sine, cosine = sincos(-rate * (2.0 * width * width))
+    bend[:] = complex(cosine, sine)
+    factors = np.empty(2 * half + 1, np.complex128)
+    for first in range(0, half + 1, width):
+        for k in range(first, min(first + width, half + 1)):
+            value, weight = block[np.uint64(k - first)], gain[np.uint64(k)]
+            value = complex(weight * value.real, weight * value.imag)
+            factors[np.uint64(k)] = factors[np.uint64(2 * half - k)] = value
+        for k in range(0, width, 2):
+            multiply_pair(block, ratio, k)
+            multiply_pair(ratio, bend, k)
+    return factors[:-1]
 
 
 @kernel
-def _convolve(
+def drift_lines(
     lines: Complex, plans: Index, factors: Complex, band: int, strip: int
 ) -> tuple[float, float]:
+    """Multiply the spectrum of each row by `factors`. Returns what the checks need.
+
+    The first is the largest sum, over one row, of (|Re| + |Im|) / length in the `band` highest
+    modes of either sign, as they were before. It bounds what they add to any point in space. The
+    second is the largest modulus within `strip` points of either end afterwards.
+    """
     size = factors.size
     spectrum = np.empty(size, np.complex128)
     tail, edge = 0.0, 0.0
@@ -99,16 +123,31 @@ def _convolve(
 
 
 @kernel
-def drift_lines(
-    lines: Complex, plans: Index, rate: float, gain: Real, band: int, strip: int
-) -> tuple[float, float]:
-    """Multiply the spectrum of each row by `drift_factors`. Returns what the checks need.
+def table_steps(
+    lines: Complex,
+    table: Real,
+    ends: Real,
+    firsts: Real,
+    steps: Real,
+    plans: Index,
+    gain: Real,
+    band: int,
+    strip: int,
+    limit: float,
+) -> tuple[int, float, float]:
+    """Several steps of `kick_from_table` and `drift_lines`, until a check passes `limit`.
 
-    The first is the largest sum, over one row, of (|Re| + |Im|) / length in the `band` highest
-    modes of either sign, as they were before. It bounds what they add to any point in space. The
-    second is the largest modulus within `strip` points of either end afterwards.
+    Step n kicks from firsts[n] with the stride and the factor in steps[n, :2], and drifts at the
+    rate steps[n, 2]. Returns how many were taken, and the largest of each check.
     """
-    return _convolve(lines, plans, drift_factors(rate, gain), band, strip)
+    tail, edge = 0.0, 0.0
+    for n in range(steps.shape[0]):
+        kick_from_table(lines, table, firsts[n], steps[n, 0], steps[n, 1], ends)
+        found = drift_lines(lines, plans, drift_factors(steps[n, 2], gain), band, strip)
+        tail, edge = _larger(tail, found[0]), _larger(edge, found[1])
+        if not (tail <= limit and edge <= limit):
+            return n + 1, tail, edge
+    return steps.shape[0], tail, edge
 
 
 @kernel
@@ -142,7 +181,7 @@ def drift_and_turn(
         ):
             s, top = tile // tiles, tile % tiles * _TILE
             part = lines[s][top : top + _TILE]
-            found = _convolve(part, plans, factors, band, strip)
+            found = drift_lines(part, plans, factors, band, strip)
             tail, edge = _larger(tail, found[0]), _larger(edge, found[1])
             _turn(part, turned[s], top)
         checks[share, 0], checks[share, 1] = tail, edge

@@ -25,7 +25,7 @@ class Budget:
     def require(self, points: float, dim: int, steps: float) -> None:
         """Check a lattice of that many points before it is allocated."""
         # The states before and after a stage, those between its axes, and room for the read-out.
-        memory = self.reserved + 16 * (2 * dim + 4) * points
+        memory = self.reserved + 20 * (dim + 3) * points
         self.resources.require(self.advice, memory=memory, work=self.spent + points * steps)
 
 

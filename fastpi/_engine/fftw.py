@@ -25,7 +25,7 @@ def _load() -> Any:
             # A later `import pyfftw` must take its usual course. It gets this same module.
             sys.modules.pop(_NAME, None)
             return module
-    return importlib.import_module("pyfftw")
+    return importlib.import_module(_NAME)
 
 
 pyfftw = _load()

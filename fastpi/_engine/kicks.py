@@ -2,24 +2,33 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
+from fastpi._engine.footprint import Footprint
 from fastpi._engine.lattice import Stage
 from fastpi._engine.table import Table, Tables
 from fastpi._problem import Schedule
 from fastpi._survey.quadratic import Split
 from fastpi._survey.sampling import finite_values
 from fastpi._types import Complex, Real
-from fastpi.kernels._stepping import kick_from_table, rotate_phases
+from fastpi.kernels._stepping import rotate_phases
 
 Kick = Callable[[int], None]
 Positions = list[tuple[Real, Real]]
 
 # Points that are evaluated at once, so that NumPy's temporaries stay in the cache.
 _SLAB = 2**15
-# Lattice points that are added round the box in which W varies.
-_RIM = 3
+
+
+class TableKicks(NamedTuple):
+    """For each step: where each source's lattice starts and its spacing, in panels, and −a/ħ."""
+
+    table: Table
+    firsts: Real
+    strides: Real
+    factors: Real
 
 
 class Kicks:
@@ -31,36 +40,36 @@ class Kicks:
         schedule: Schedule,
         hbar: float,
         tables: Tables | None = None,
-        negligible: float = 0.0,
+        footprint: Footprint | None = None,
     ) -> None:
-        """A steady W that the lattices resolve may be taken as constant to within `negligible`."""
-        self.negligible = negligible
+        self.footprint = footprint
         self.split, self.schedule, self.tables = split, schedule, tables
         self.factors = -schedule.weights / hbar
+
+    def tabled(self, stage: Stage) -> TableKicks | None:
+        """The stage's kicks as data for a kernel, if a table can serve."""
+        if not (self.tables and self._is_plain(stage)):
+            return None
+        steps = slice(stage.start, stage.stop)
+        first, spacing = stage.positions(0, steps)
+        last = first + spacing[:, None] * stage.grids[0].size
+        table = self._table(self.tables, float(first.min()), float(last.max()))
+        if table is None:
+            return None
+        firsts = (first - table.first) / table.width
+        return TableKicks(table, firsts, spacing / table.width, self.factors[steps])
 
     def for_stage(self, stage: Stage, state: Complex) -> Kick:
         """A function of n that kicks `state`, which has the stage's shape, in place."""
         steps = slice(stage.start, stage.stop)
         positions = [stage.positions(axis, steps) for axis in range(len(stage.grids))]
-        table = None
-        plain = all(axis.rays for axis in stage.frame) and not self.schedule.factors
-        if self.tables and plain:
-            first, spacing = positions[0]
-            last = first + spacing[:, None] * stage.grids[0].size
-            table = self._table(self.tables, float(first.min()), float(last.max()))
-        if table is None:
-            worth = plain and self.negligible and (stage.stop - stage.start) * state.size > _SLAB
-            local = worth and stage.stop - stage.start > 2 and self._local(stage, state, positions)
-            return local or self._direct(stage, state, positions)
-        starts = list((first - table.first) / table.width)
-        strides, factors = (spacing / table.width).tolist(), self.factors[steps].tolist()
-        coefficients, ends, start = table.coefficients, table.ends, stage.start
+        local = None
+        if self.footprint and self._is_plain(stage):
+            local = self._local(stage, state, positions, self.footprint)
+        return local or self._direct(stage, state, positions)
 
-        def kick(n: int) -> None:
-            n -= start
-            kick_from_table(state, coefficients, starts[n], strides[n], factors[n], ends)
-
-        return kick
+    def _is_plain(self, stage: Stage) -> bool:
+        return all(axis.rays for axis in stage.frame) and not self.schedule.factors
 
     def _table(self, tables: Tables, low: float, high: float) -> Table | None:
         if tables.table is not None and tables.covering(low, high) is None:
@@ -73,31 +82,23 @@ class Kicks:
             return self.tables.covering(low, high)
         return tables.covering(low, high)
 
-    def _local(self, stage: Stage, state: Complex, positions: Positions) -> Kick | None:
-        """A kick that evaluates W only in the box where it varies, if that is a small one."""
-        ranges = [
-            (first.min(), (first + spacing[:, None] * grid.size).max(), spacing.max())
-            for (first, spacing), grid in zip(positions, stage.grids, strict=True)
-        ]
-        probes = [np.arange(*limits) for limits in ranges]
-        if math.prod(probe.size for probe in probes) > 3 * state.size:
-            return None
-        values = self.split.remainder(np.ix_(*probes), 0.0)
-        if np.iscomplexobj(values):
-            return None
-        level = float(values.flat[0]) if abs(values.flat[0]) > self.negligible else 0.0
-        varying = np.abs(values - level) > self.negligible
-        boxes = []
-        for axis, (probe, (first, spacing)) in enumerate(zip(probes, positions, strict=True)):
-            others = tuple(other for other in range(len(probes)) if other != axis)
-            inside = probe[varying.any(axis=others)]
-            if not inside.size:
+    def _local(
+        self, stage: Stage, state: Complex, positions: Positions, footprint: Footprint
+    ) -> Kick | None:
+        """A kick that evaluates W only within its footprint, if that was sought widely enough."""
+        boxes, level = [], footprint.level
+        for axis, ((first, spacing), grid) in enumerate(zip(positions, stage.grids, strict=True)):
+            examined, box = (
+                (ends[axis, :, None, None] - first) / spacing[:, None]
+                for ends in (footprint.examined, footprint.box)
+            )
+            # What lies beyond the window does not reach the targets.
+            kept = (grid.window[0] if grid.window else math.inf) / grid.spacing
+            if examined[0].max() > grid.size / 2 - kept or examined[1].min() < grid.size / 2 + kept:
                 return None
-            ends = (inside[[0, -1], None, None] - first) / spacing[:, None]
-            low, high = ends[0].min(axis=1) - _RIM, ends[1].max(axis=1) + _RIM + 1
-            boxes.append(np.clip([low, high], 0, stage.grids[axis].size).astype(int).T)
-        if math.prod(float(np.ptp(box, axis=1).mean()) for box in boxes) > state[0].size / 2:
-            return None
+            boxes.append(
+                np.clip([box[0].min(axis=1), box[1].max(axis=1) + 2], 0, grid.size).astype(int).T
+            )
         counts = _counts(stage)
 
         def kick(n: int) -> None:

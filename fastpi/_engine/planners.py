@@ -16,7 +16,7 @@ MARGIN = 3.5
 """About how many Fresnel lengths, per unit of depth, a window extends beyond its cone."""
 
 # By how much the rays may spread within a stage. Waste grows with the dimension.
-_GROWTH = {1: 1.5, 2: 1.4, 3: 1.3}
+_GROWTH = {1: 1.3, 2: 1.4, 3: 1.3}
 # Setting up a stage takes about as long as this many lattice-point updates.
 _STAGE_OVERHEAD = 2e4
 _EDGE = 1.2
@@ -191,13 +191,13 @@ class RayPlanner:
         )
         return 2 / math.pi * max(sizes)
 
-    def territory(self, sources: Real) -> tuple[float, float]:
-        """An interval of space that most likely holds the lattices of all stages."""
+    def territory(self, sources: Real, room: float) -> tuple[float, float]:
+        """An interval of space that most likely holds the windows of all stages, `room` times."""
         low, high = math.inf, -math.inf
         for n in self._typical_slices():
             scale = self.frame.B[n]
             middle = self.frame.centres(sources, slice(n, n + 1)) + scale * self._middle(n)
-            half = 1.8 * self.growth * scale * self._half_width(n)
+            half = room * self.growth * scale * self._half_width(n)
             low, high = min(low, float(middle.min() - half)), max(high, float(middle.max() + half))
         return low, high
 

@@ -48,17 +48,15 @@ class Readout:
         self.width = interpolation.tap_count(accuracy)
         self.stage: Stage | None = None
         self.slices: list[int] = []
-        self.states = np.empty(0, np.complex128)
+        self.states = self.buffer = np.empty(_GATHERED, np.complex128)
 
     def read(self, stage: Stage, n: int, state: Complex) -> None:
-        room = min(
-            _GATHERED // max(state.size, len(state) * self.targets.points.shape[1]),
-            stage.stop + 1 - n,
-        )
         if stage is not self.stage:
             self.stage, self.slices = stage, []
-            self.states = np.empty((room if room > 1 else 0, *state.shape), np.complex128)
-        if not len(self.states):
+            room = _GATHERED // max(state.size, len(state) * self.targets.points.shape[1])
+            room = min(room, stage.stop + 1 - n)
+            self.states = self.buffer[: room * state.size].reshape(room, *state.shape)
+        if len(self.states) <= 1:
             self.finish(np.array([n]), self._interpolate(stage, np.array([n]), state[None]))
             return
         self.states[len(self.slices)] = state

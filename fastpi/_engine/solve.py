@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from fastpi._engine.budget import Budget, Report
+from fastpi._engine.footprint import Footprint, find_footprint
 from fastpi._engine.frame import Frame, ray_frame
 from fastpi._engine.group import groups, largest_lattice, point_source
 from fastpi._engine.kicks import Kicks
@@ -42,6 +43,7 @@ class Solver:
         self.sources = landscape.split.to_normal(problem.sources)
         self.shape = (len(self.sources), schedule.outputs.size, len(problem.targets))
         self.frame = ray_frame(landscape.split, schedule, problem.hbar)
+        self.footprint: Footprint | None = None
         self.groups = groups(landscape, schedule, self.frame, self.sources)
 
     @property
@@ -105,8 +107,8 @@ class Solver:
         return Solution(values, scale, truncation + rounding, rounding, report)
 
     def _prepare(self, effort: Effort) -> float:
-        """Check the limits, make the table of W, and return the size of the largest lattice."""
-        budget, tables, largest = self.budget, self.landscape.tables, 0.0
+        """Check the limits, prepare the kicks, and return the size of the largest lattice."""
+        budget, largest = self.budget, 0.0
         for axis in self.frame:
             if not axis.is_free and axis.nearness[self.schedule.outputs].max() > _NEAR_FOCUS:
                 budget.advice = (
@@ -122,15 +124,27 @@ class Solver:
             size = largest_lattice(planners)
             # Early stages are smaller, so half of the steps is a fair guess at the work.
             budget.require(size, self.problem.dim, steps / 2)
-            largest, first = max(largest, size), planners[0]
-            if (
-                tables
-                and steps >= _TABLE_STEPS
-                and isinstance(first, RayPlanner)
-                and first.bandwidth
-            ):
-                tables.prepare(*first.territory(self.sources[:, 0]), first.bandwidth)
+            largest = max(largest, size)
+            rays = [planner for planner in planners if isinstance(planner, RayPlanner)]
+            if len(rays) == len(planners) and any(planner.bandwidth for planner in rays):
+                self._prepare_kicks(rays, steps, size)
         return largest
+
+    def _prepare_kicks(self, planners: list[RayPlanner], steps: int, size: float) -> None:
+        """Tabulate W, or else find where it varies, if there are enough steps to repay that."""
+        landscape, bandwidth = self.landscape, np.array([planner.bandwidth for planner in planners])
+        room = 1.8 if landscape.tables else 1.0
+        territory = np.array(
+            [p.territory(self.sources[:, i], room) for i, p in enumerate(planners)]
+        )
+        if landscape.tables and steps >= _TABLE_STEPS:
+            landscape.tables.prepare(*territory[0], bandwidth[0])
+        elif landscape.negligible and len(planners) > 1 and self.footprint is None:
+            samples = np.prod(np.ptp(territory, axis=1) * bandwidth / math.pi)
+            if 2 * samples < steps * size:
+                self.footprint = find_footprint(
+                    landscape.split, territory, bandwidth, landscape.negligible
+                )
 
     def _batches(self, size: float) -> list[slice]:
         """They do not depend on the number of threads, so neither do the values."""
@@ -165,7 +179,7 @@ class Solver:
                 frame=group.frame,
                 sources=sources,
                 planners=planners,
-                kicks=Kicks(split, group.schedule, hbar, landscape.tables, landscape.negligible),
+                kicks=Kicks(split, group.schedule, hbar, landscape.tables, self.footprint),
                 initial=_no_residual if integrals else partial(point_source, planners),
                 first=1,
                 outputs=group.schedule.outputs,

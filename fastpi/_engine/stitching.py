@@ -18,11 +18,11 @@ from typing import Protocol
 import numpy as np
 
 from fastpi._engine.budget import Budget, Report
-from fastpi._engine.drifts import drifts
 from fastpi._engine.frame import Frame
 from fastpi._engine.kicks import Kicks
 from fastpi._engine.lattice import AxisPlanner, Effort, Stage
 from fastpi._engine.regrid import regrid
+from fastpi._engine.steps import stepper
 from fastpi._engine.workspace import Workspace, workspace
 from fastpi._survey.quadratic import EPSILON
 from fastpi._types import Complex, Index, Real
@@ -167,28 +167,27 @@ def _take_steps(
     Stops early once either passes `limit`.
     """
     tails, edges = [0.0] * len(stage.grids), [0.0] * len(stage.grids)
-    kick = run.kicks.for_stage(stage, state)
-    axes = drifts(stage, state, space, run.threads, budget.resources.tune)
-    wanted = set(run.outputs[(run.outputs > stage.start) & (run.outputs <= stage.stop)].tolist())
-    integrals, stopped, advance = run.integrals, budget.stop.is_set, budget.advance
-    count, passing = len(stage.sources), True
-    for n in range(stage.start, stage.stop):
-        kick(n)
-        for axis, drift in axes:
-            tail, edge = drift(n)
+    advance = stepper(stage, state, run.kicks, space, run.threads, budget.resources.tune)
+    low, high = run.outputs.searchsorted([stage.start, stage.stop], side="right")
+    wanted = run.outputs[low:high].tolist()[::-1]
+    n, integrals, passing = stage.start, run.integrals, True
+    while n < stage.stop:
+        pause = n + 1 if integrals else wanted[-1] if wanted else stage.stop
+        before, (n, checks) = n, advance(n, pause, limit)
+        for axis, (tail, edge) in enumerate(checks):
             if not (tail <= tails[axis] and edge <= edges[axis]):
                 tails[axis], edges[axis] = max(tail, tails[axis]), max(edge, edges[axis])
                 passing = passing and tail <= limit and edge <= limit
-        if stopped():
+        if budget.stop.is_set():
             raise CancelledError
         if not passing:
             break
         if integrals:
-            state += integrals.source(n)
-        if n + 1 in wanted:
+            state += integrals.source(before)
+        if wanted and n == wanted[-1]:
             run.reader.read(
-                stage, n + 1, state + integrals.asymptotic(n + 1) if integrals else state
+                stage, wanted.pop(), state + integrals.asymptotic(n) if integrals else state
             )
-        advance(count)
-    budget.spent += state.size * (n + 1 - stage.start)
+        budget.advance((n - before) * len(state))
+    budget.spent += state.size * (n - stage.start)
     return tails, edges

@@ -7,7 +7,7 @@ import pyfftw
 import pytest
 
 import fastpi
-from fastpi._engine import fft, wisdom
+from fastpi._engine import fft, wisdom, workspace
 from tests.embedding.launch import finished, run, started
 
 # Each process compiles the signatures in another order, which is what confuses a shared index.
@@ -66,9 +66,9 @@ def test_it_works_with_no_writable_folder(install):
     install["HOME"].touch()
     program = """if True:
         import fastpi
-        from fastpi.kernels._stepping import drift
+        from fastpi.kernels._stepping import soft_box
         print(complex(fastpi.Plan("1/cosh(x)^2", 1, -1, 2, 4, tune=True).execute().values))
-        assert drift.signatures and drift.stats.cache_path is None
+        assert soft_box.signatures and soft_box.stats.cache_path is None
     """
     expected = fastpi.propagator("1/cosh(x)^2", 1, -1, 2, 4).values
     assert abs(complex(run("-c", program, **install)) - expected) < 1e-12
@@ -99,7 +99,7 @@ def test_wisdom_persists_between_runs(tmp_path, monkeypatch):
 )
 def test_damaged_wisdom_is_ignored(damage, tmp_path, monkeypatch):
     monkeypatch.setenv("FASTPI_CACHE_DIR", str(tmp_path))
-    fft.Transform(1, 16, True)
+    fft.Plans(16, True)
     wisdom.save()
     text = wisdom.wisdom_file().read_bytes()
     wisdom.wisdom_file().write_bytes(damage(text))
@@ -109,13 +109,21 @@ def test_damaged_wisdom_is_ignored(damage, tmp_path, monkeypatch):
     assert (len(pyfftw.export_wisdom()[0]) > blank) == (damage(text) == text)
 
 
-@pytest.mark.parametrize(("limit", "value"), [("CACHE_PLANS", 5), ("CACHE_BYTES", 20_000)])
-def test_the_cache_of_plans_is_bounded(limit, value, monkeypatch):
-    monkeypatch.setattr(fft, limit, value)
-    monkeypatch.setattr(fft, "_pool", fft._Pool())
-    for rows in range(1, 30):
-        with fft.borrowed(rows, 32):
-            pass
-    kept = [transform for idle in fft._pool.idle.values() for transform in idle]
-    assert 0 < len(kept) <= fft.CACHE_PLANS
-    assert sum(2 * transform.space.nbytes for transform in kept) <= fft.CACHE_BYTES
+def test_the_cache_of_plans_is_bounded(monkeypatch):
+    monkeypatch.setattr(fft, "CACHE_POINTS", 500)
+    monkeypatch.setattr(fft, "_cache", {})
+    for length in range(2, 200, 2):
+        fft.plans(length)
+    assert 0 < sum(fft._cache) <= 500
+    assert fft.plans(2) is fft.plans(2)
+
+
+def test_large_workspaces_are_not_kept():
+    with workspace.workspace() as space:
+        space.array("state", workspace.KEPT_BYTES // 8)
+    assert space not in workspace._idle
+
+
+def test_the_host_may_import_pyfftw_first():
+    program = "import pyfftw, fastpi; print(fastpi.propagator('exp(-x^2)', 1, -1, 2, 4).error)"
+    assert float(run("-c", program)) <= 1e-8
