@@ -70,7 +70,7 @@ def test_tilted_trap_with_two_masses():
         lambda x, y: V(x, y, 0), points, [-1, 0.5], 4.2, 14, m=[1, 1.6], tol=1e-6
     )
     assert_meets_tolerance(
-        result, lattice_truth(V, result, k_flat=24, half_width=56, headroom=1.1), 1e-8
+        result, lattice_truth(V, result, k_flat=16, half_width=60, headroom=1.5), 1e-8
     )
 
 

@@ -2,6 +2,8 @@
 
 import math
 
+from typing import Any
+
 import fastpi
 from fastpi._cli import _options as options
 from fastpi._cli import _values
@@ -45,7 +47,7 @@ def exact(arguments: Arguments) -> None:
     given = {name: value for name in names if (value := getattr(arguments, name)) is not None}
     for name in given.keys() - set(_OWN_OPTIONS[model]):
         raise UsageError(f"the model {model} has no parameter {name}; leave that option out")
-    keywords = {"hbar": 1.0, "m": 1.0} | options.keywords(arguments) | given
+    keywords: dict[str, Any] = {"hbar": 1.0, "m": 1.0} | options.keywords(arguments) | given
     masses = _validation.masses(keywords["m"], dim)
 
     V: potentials.Potential

@@ -27,7 +27,7 @@ def find_footprint(
 ) -> Footprint | None:
     """Sample W as finely as a lattice would. None if it varies in much of the region."""
     counts = np.maximum(np.ptp(examined, axis=1) * bandwidth / math.pi, 16).astype(int)
-    lines = [np.linspace(*ends, count) for ends, count in zip(examined, counts, strict=True)]
+    lines = [np.linspace(low, high, n) for (low, high), n in zip(examined, counts, strict=True)]
     level = split.remainder(list(examined[:, :1]), 0.0)[0].real
     level = float(level) if abs(level) > negligible else 0.0
     varies = [np.zeros(count, bool) for count in counts]

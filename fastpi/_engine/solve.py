@@ -138,7 +138,7 @@ class Solver:
             [p.territory(self.sources[:, i], room) for i, p in enumerate(planners)]
         )
         if landscape.tables and steps >= _TABLE_STEPS:
-            landscape.tables.prepare(*territory[0], bandwidth[0])
+            landscape.tables.prepare(territory[0, 0], territory[0, 1], bandwidth[0])
         elif landscape.negligible and len(planners) > 1 and self.footprint is None:
             samples = np.prod(np.ptp(territory, axis=1) * bandwidth / math.pi)
             if 2 * samples < steps * size:

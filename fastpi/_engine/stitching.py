@@ -27,7 +27,7 @@ from fastpi._engine.workspace import Workspace, workspace
 from fastpi._survey.quadratic import EPSILON
 from fastpi._types import Complex, Index, Real
 
-_MOST_CONCESSIONS = 8
+_LARGEST_CONCESSION = 1e-7
 
 
 class Integrals(Protocol):
@@ -93,7 +93,8 @@ def _stitch(run: Run, budget: Budget, space: Workspace) -> Report:
         coarse, narrow = list(run.integrals.begin(stage)) if run.integrals else [], []
         if not coarse:
             # The floor is an estimate, so it rises while refinement does not help.
-            floor = _noise_floor(run, stage, saved) * 2 ** min(failures, _MOST_CONCESSIONS)
+            floor = _noise_floor(run, stage, saved)
+            floor = max(floor, min(floor * 4.0**failures, _LARGEST_CONCESSION))
             limit = (
                 max(run.effort.allowance * run.effort.accuracy, floor)
                 if run.effort.adaptive
