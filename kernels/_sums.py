@@ -3,7 +3,7 @@
 import numpy as np
 from numba import prange
 
-from fastpi.kernels._compile import Complex, Real, kernel, parallel_kernel
+from fastpi.kernels._compile import Complex, Real, parallel_kernel
 from fastpi.kernels._elementary import sincos
 from fastpi.kernels._inner import inner, integer
 from fastpi.kernels._stepping import TABLE_TERMS
@@ -55,14 +55,14 @@ def _add(
         inside[j] += factor * value
 
 
-@kernel
+@parallel_kernel
 def subtract_asymptotic(values: Complex, angles: Real, sizes: Real, window: Real) -> None:
     """Replace values[r, j] by window[j] * (values[r, j] - sizes[r, j] * exp(-i angles[r, j])).
 
     `sizes` may have a single row.
     """
-    for r in range(values.shape[0]):
-        row, angle, size = values[r], angles[r], sizes[r % sizes.shape[0]]
+    for r in prange(values.shape[0]):
+        row, angle, size = values[r], angles[r], sizes[integer(r) % sizes.shape[0]]
         for j in range(row.size):
             sine, cosine = sincos(angle[j])
             real, imag = row[j].real - size[j] * cosine, row[j].imag + size[j] * sine

@@ -134,11 +134,13 @@ def table_steps(
     band: int,
     strip: int,
     limit: float,
+    sources: Complex,
 ) -> tuple[int, float, float]:
     """Several steps of `kick_from_table` and `drift_lines`, until a check passes `limit`.
 
     Step n kicks from firsts[n] with the stride and the factor in steps[n, :2], and drifts at the
-    rate steps[n, 2]. Returns how many were taken, and the largest of each check.
+    rate steps[n, 2]. Then sources[n] is added, if it exists. Returns how many steps were taken, and
+    the largest of each check.
     """
     tail, edge = 0.0, 0.0
     for n in range(steps.shape[0]):
@@ -147,6 +149,11 @@ def table_steps(
         tail, edge = _larger(tail, found[0]), _larger(edge, found[1])
         if not (tail <= limit and edge <= limit):
             return n + 1, tail, edge
+        if n < sources.shape[0]:
+            for r in range(lines.shape[0]):
+                line, source = lines[r], sources[n, r]
+                for j in range(line.size):
+                    line[j] += source[j]
     return steps.shape[0], tail, edge
 
 

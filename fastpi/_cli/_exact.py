@@ -1,7 +1,6 @@
 """The command for propagators that are known in closed form."""
 
 import math
-
 from typing import Any
 
 import fastpi

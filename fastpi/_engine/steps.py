@@ -16,9 +16,10 @@ from fastpi.kernels._transforms import drift_and_turn, drift_factors, drift_line
 
 Checks = list[tuple[float, float]]
 """For each axis, the amplitude in the top band of the spectrum, and that at the edge."""
-Stepper = Callable[[int, int, float], tuple[int, Checks]]
+Stepper = Callable[[int, int, float, Complex], tuple[int, Checks]]
 """Steps from slice n towards a later one, stopping if a check passes the limit. It takes at least
-one step and may take no more. Returns the slice reached and the checks."""
+one step and may take no more. The sources, if there are any, are added one after each step.
+Returns the slice reached and the checks."""
 
 # Timing FFTW's algorithms pays once a stage has this many points times steps.
 _TUNING_WORK = 3e8
@@ -65,7 +66,7 @@ def _from_table(stage: Stage, state: Complex, kicks: TableKicks, drift: _Drift) 
     steps = np.array([kicks.strides, kicks.factors, drift.rates]).T.copy()
     table, most = kicks.table, max(_UNINTERRUPTED_WORK // state.size, 1)
 
-    def advance(n: int, stop: int, limit: float) -> tuple[int, Checks]:
+    def advance(n: int, stop: int, limit: float, sources: Complex) -> tuple[int, Checks]:
         part = slice(n - stage.start, min(stop, n + most) - stage.start)
         taken, tail, edge = table_steps(
             state,
@@ -78,6 +79,7 @@ def _from_table(stage: Stage, state: Complex, kicks: TableKicks, drift: _Drift) 
             drift.band,
             drift.strip,
             limit,
+            sources,
         )
         return n + taken, [(tail, edge)]
 
@@ -85,10 +87,12 @@ def _from_table(stage: Stage, state: Complex, kicks: TableKicks, drift: _Drift) 
 
 
 def _on_lines(stage: Stage, state: Complex, kick: Kick, drift: _Drift) -> Stepper:
-    def advance(n: int, stop: int, limit: float) -> tuple[int, Checks]:
+    def advance(n: int, stop: int, limit: float, sources: Complex) -> tuple[int, Checks]:
         kick(n)
         factors = drift_factors(drift.rates[n - stage.start], drift.gain)
-        return n + 1, [drift_lines(state, drift.plans.addresses, factors, drift.band, drift.strip)]
+        checks = drift_lines(state, drift.plans.addresses, factors, drift.band, drift.strip)
+        _add_first(state, sources)
+        return n + 1, [checks]
 
     return advance
 
@@ -103,12 +107,18 @@ def _on_blocks(
     turned = [buffers[axis - 1].reshape(count, size, -1) for axis, size in enumerate(sizes)]
     checks = np.empty((len(sizes), threads, 2))
 
-    def advance(n: int, stop: int, limit: float) -> tuple[int, Checks]:
+    def advance(n: int, stop: int, limit: float, sources: Complex) -> tuple[int, Checks]:
         kick(n)
         for axis, drift in reversed(list(enumerate(drifts))):
             factors = drift_factors(drift.rates[n - stage.start], drift.gain)
             given = lines[axis], drift.plans.addresses, factors, drift.band, drift.strip
             run_parallel(drift_and_turn, threads, *given, turned[axis], checks[axis])
+        _add_first(state, sources)
         return n + 1, checks.max(axis=1).tolist()
 
     return advance
+
+
+def _add_first(state: Complex, sources: Complex) -> None:
+    if len(sources):
+        state += sources[0]

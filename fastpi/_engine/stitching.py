@@ -39,11 +39,14 @@ class Integrals(Protocol):
     def begin(self, stage: Stage) -> Sequence[int]:
         """Prepare for a stage, or for another try at it. Returns the axes that are too coarse."""
 
-    def source(self, n: int) -> Complex:
-        """window · (J_{n+1} − J̄_{n+1}). It is asked for once for each n of the stage, in order."""
+    def sources(self, n: int) -> Complex:
+        """window · (J_{k+1} − J̄_{k+1}) for k = n and as many later steps as are at hand.
+
+        Within a stage, n never falls and never skips a step that has not been given.
+        """
 
     def asymptotic(self, n: int) -> Complex:
-        """window · J̄_n. It is asked for only just after source(n − 1)."""
+        """window · J̄_n. The last answer of `sources` included step n − 1."""
 
 
 class Reader(Protocol):
@@ -172,9 +175,13 @@ def _take_steps(
     low, high = run.outputs.searchsorted([stage.start, stage.stop], side="right")
     wanted = run.outputs[low:high].tolist()[::-1]
     n, integrals, passing = stage.start, run.integrals, True
+    sources = np.empty((0, *stage.shape), np.complex128)
     while n < stage.stop:
-        pause = n + 1 if integrals else wanted[-1] if wanted else stage.stop
-        before, (n, checks) = n, advance(n, pause, limit)
+        pause = wanted[-1] if wanted else stage.stop
+        if integrals:
+            sources = integrals.sources(n)
+            pause = min(pause, n + len(sources))
+        before, (n, checks) = n, advance(n, pause, limit, sources)
         for axis, (tail, edge) in enumerate(checks):
             if not (tail <= tails[axis] and edge <= edges[axis]):
                 tails[axis], edges[axis] = max(tail, tails[axis]), max(edge, edges[axis])
@@ -183,8 +190,6 @@ def _take_steps(
             raise CancelledError
         if not passing:
             break
-        if integrals:
-            state += integrals.source(before)
         if wanted and n == wanted[-1]:
             run.reader.read(
                 stage, wanted.pop(), state + integrals.asymptotic(n) if integrals else state

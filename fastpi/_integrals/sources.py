@@ -11,6 +11,7 @@ from fastpi._engine.solve import Solver
 from fastpi._integrals.ray_phase import Block, Box, PhaseTable, RayPhase, Rule, unit_wave
 from fastpi._problem import Schedule
 from fastpi._survey.quadratic import EPSILON, Split
+from fastpi._threads import run_parallel
 from fastpi._types import Complex, Values
 from fastpi.kernels._sums import subtract_asymptotic
 
@@ -74,25 +75,33 @@ class Sources:
         spacing = [grid.spacing for grid in stage.grids]
         region = Box(np.array(first), np.array(spacing), np.array(self.window.shape))
         self.full = np.zeros(stage.shape, np.complex128)
-        self.steps = self._steps(self.table, region, stage)
+        self.block, self.ready = self.full[None][:0], range(stage.start, stage.start)
+        self.blocks = self._blocks(self.table, region, stage)
         return (
             self._too_coarse(self.table.total(region, stage.stop - 1), stage)
             if self.refines
             else []
         )
 
-    def source(self, n: int) -> Complex:
-        self.full[self.open], self.phase = next(self.steps)
-        return self.full
+    def sources(self, n: int) -> Complex:
+        if n == self.ready.stop:
+            values, self.phases = next(self.blocks)
+            self.ready = range(n, n + len(values))
+            if len(self.block) < len(values):
+                self.block = np.zeros((len(values), *self.full.shape), np.complex128)
+            self.block[: len(values), *self.open] = values
+        return self.block[n - self.ready.start : len(self.ready)]
 
     def asymptotic(self, n: int) -> Complex:
-        self.full[self.open] = self.window * unit_wave(self.phase)
+        return self._windowed(self.phases[n - 1 - self.ready.start])
+
+    def _windowed(self, phase: Values) -> Complex:
+        self.full[self.open] = self.window * unit_wave(phase)
         return self.full
 
     def _too_coarse(self, phase: Values, stage: Stage) -> list[int]:
         """δ holds J̄, whose straight rays can gather more momentum than any true path does."""
-        self.phase = phase
-        wave = self.asymptotic(stage.stop)
+        wave = self._windowed(phase)
         tails = [top_band(wave, axis + 1, grid) for axis, grid in enumerate(stage.grids)]
         allowed = max(self.accuracy, 64 * EPSILON * float(np.abs(phase).max() + 8))
         allowed *= max(float(np.abs(wave).max()), 1.0)
@@ -104,10 +113,10 @@ class Sources:
             self.failures = []
         return coarse
 
-    def _steps(
+    def _blocks(
         self, table: PhaseTable, region: Box, stage: Stage
     ) -> Iterator[tuple[Complex, Values]]:
-        """The source and Φ of each step, on the region."""
+        """The sources and Φ on the region, for a few steps at a time."""
         shape, window = (-1, *region.shape), self.window.reshape(-1)
         for block, demand in table.blocks(region, stage.start, stage.stop, window.size, True):
             own = _own_points(region, block)
@@ -115,8 +124,9 @@ class Sources:
             values, phase = demand.integrate(targets), block.phase[:, *own].reshape(-1, window.size)
             with np.errstate(over="ignore"):
                 sizes = np.exp(phase.imag) if np.iscomplexobj(phase) else np.ones((1, window.size))
-            subtract_asymptotic(values, np.ascontiguousarray(phase.real), sizes, window)
-            yield from zip(values.reshape(shape), phase.reshape(shape), strict=True)
+            terms = values, np.ascontiguousarray(phase.real), sizes, window
+            run_parallel(subtract_asymptotic, self.sums.budget.resources.threads, *terms)
+            yield values.reshape(shape), phase.reshape(shape)
 
 
 def _own_points(region: Box, block: Block) -> tuple[slice, ...]:

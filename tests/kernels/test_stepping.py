@@ -93,12 +93,14 @@ def test_table_steps_stop_at_a_failed_check(rng, limit, taken):
     lines, table = noise(rng, 2, 40), rng.normal(size=(9, stepping.TABLE_TERMS))
     firsts, steps, ends = rng.uniform(-9, 0, (3, 2)), rng.uniform(0.1, 0.5, (3, 3)), np.zeros(2)
     expected, gain, pair, checks = lines.copy(), np.full(21, 1 / 40), plans(40), []
-    for first, (stride, factor, rate) in zip(firsts[:taken], steps, strict=False):
+    sources = noise(rng, 3, 2, 40)
+    for first, (stride, factor, rate), source in zip(firsts[:taken], steps, sources, strict=False):
         stepping.kick_from_table(expected, table, first, stride, factor, ends)
         expected, *found = drifted(expected, rate, gain, 2, 3)
         checks.append(found)
+        expected += source * (max(found) <= limit)
     found = transforms.table_steps(
-        lines, table, ends, firsts, steps, pair.addresses, gain, 2, 3, limit
+        lines, table, ends, firsts, steps, pair.addresses, gain, 2, 3, limit, sources
     )
     np.testing.assert_allclose(found, [taken, *np.max(checks, axis=0)], rtol=1e-11)
     np.testing.assert_allclose(lines, expected, rtol=0, atol=1e-11)
