@@ -1,0 +1,93 @@
+"""Each kernel alone, with its error against NumPy or a closed form."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastpi import kernels
+from fastpi._engine import fft, interpolation
+from fastpi.kernels import _stepping, _transforms
+
+Case = tuple[Callable[[], NDArray], NDArray]
+
+
+def _packet(x: NDArray) -> NDArray:
+    return np.exp(-(x**2) + 3j * x)
+
+
+def _phases(x: NDArray) -> Case:
+    def run() -> NDArray:
+        state = np.ones(x.size, complex)
+        kernels.rotate_phases(state, x, 7.0)
+        return state
+
+    return run, np.exp(7j * x)
+
+
+def _table_kick(x: NDArray) -> Case:
+    """V = x, whose panels are exactly linear."""
+    table = np.zeros((16, _stepping.TABLE_TERMS))
+    table[:, -2], table[:, -1] = 1.0, np.arange(16) - 7.5
+
+    def run() -> NDArray:
+        state = np.ones((1, x.size), complex)
+        _stepping.kick_from_table(state, table, np.zeros(1), x[1] - x[0], 0.3, np.zeros(2))
+        return state[0]
+
+    return run, np.exp(0.3j * x)
+
+
+def _drift(x: NDArray) -> Case:
+    start, plans, gain = _packet(x), fft.plans(x.size), np.full(x.size // 2 + 1, 1 / x.size)
+
+    def run() -> NDArray:
+        state, factors = start[None].copy(), _transforms.drift_factors(1e-3, gain)
+        _transforms.drift_lines(state, plans.addresses, factors, x.size // 16, 2)
+        return state[0]
+
+    return run, np.fft.ifft(
+        np.fft.fft(start) * np.exp(-1e-3j * (x.size * np.fft.fftfreq(x.size)) ** 2)
+    )
+
+
+def _interpolation(x: NDArray) -> Case:
+    rows, points, layout = _packet(x)[None], x * 0.61, (x[:1], np.diff(x[:2]))
+    return lambda: interpolation.on_lines(rows, points, *layout, 12)[0], _packet(points)
+
+
+def _fresnel(x: NDArray, integrate: Callable[..., NDArray]) -> Case:
+    """Φ = w²/2, for which the eikonal is exact too."""
+    w, sigma = np.linspace(-20, 20, 401), 0.01
+    truth = np.exp(-0.5j * x**2 / (1 - sigma)) / np.sqrt(1 - sigma)
+    return lambda: integrate(w**2 / 2, -20.0, 0.1, sigma, x), truth
+
+
+CASES = {
+    "rotate_phases": _phases,
+    "table kick": _table_kick,
+    "drift": _drift,
+    "interpolation": _interpolation,
+    "eikonal": lambda x: _fresnel(x, lambda *given: kernels.eikonal(*given)[0]),
+    "quadrature": lambda x: _fresnel(x, lambda *given: kernels.quadrature(*given, np.inf, 1e-9)),
+}
+
+
+class Kernels:
+    params = (list(CASES), (1024, 16384))
+    param_names = ("kernel", "points")
+
+    def setup(self, name: str, points: int) -> None:
+        self.run, self.truth = CASES[name](np.linspace(-8, 8, points, endpoint=False))
+        self.run()
+
+    def time_kernel(self, name: str, points: int) -> None:
+        self.run()
+
+    def peakmem_kernel(self, name: str, points: int) -> None:
+        self.run()
+
+    def track_error(self, name: str, points: int) -> float:
+        return float(np.abs(self.run() - self.truth).max())
+
+    track_error.unit = "absolute error"
