@@ -5,10 +5,10 @@ import ctypes
 import functools
 import multiprocessing
 import os
+import queue
 import sys
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -53,20 +53,48 @@ def run_parallel(kernel: Any, threads: int, *arguments: Any) -> Any:
 def map_threads(
     task: Callable[[Item], Outcome], items: Sequence[Item], threads: int, stop: threading.Event
 ) -> list[Outcome]:
-    """`task` of each item, on threads that end with the call and share its NumPy error state.
+    """`task` of each item, on this thread and on others that end with the call.
 
-    `stop` is set on an error or Ctrl-C; long tasks should watch it.
+    They share its NumPy error state. `stop` is set on an error or Ctrl-C; long tasks should watch
+    it.
     """
     if threads == 1 or len(items) == 1:
         return [task(item) for item in items]
-    context = contextvars.copy_context()
-    with ThreadPoolExecutor(threads) as pool:
+    waiting: queue.SimpleQueue[int] = queue.SimpleQueue()
+    outcomes: dict[int, Outcome] = {}
+    errors: list[BaseException] = []
+    for index in range(len(items)):
+        waiting.put(index)
+
+    def work() -> None:
         try:
-            return list(pool.map(lambda item: context.copy().run(task, item), items))
-        except BaseException:
+            while not errors:
+                index = waiting.get_nowait()
+                outcomes[index] = task(items[index])
+        except queue.Empty:
+            pass
+        except BaseException as error:
+            errors.append(error)
             stop.set()
-            pool.shutdown(cancel_futures=True)
-            raise
+
+    # An executor would leave this thread idle, and waking each thread can take a millisecond.
+    helpers = []
+    try:
+        for _ in range(min(threads, len(items)) - 1):
+            helper = threading.Thread(target=contextvars.copy_context().run, args=(work,))
+            helper.start()
+            helpers.append(helper)
+        work()
+        for helper in helpers:
+            helper.join()
+    except BaseException as error:
+        errors.append(error)
+        stop.set()
+        for helper in helpers:
+            helper.join()
+    if errors:
+        raise next((error for error in errors if not isinstance(error, Exception)), errors[0])
+    return [outcomes[index] for index in range(len(items))]
 
 
 def _threads_are_safe() -> bool:
