@@ -1,9 +1,16 @@
-"""Whole calls: their time, memory, error, and ratios to the baseline and to the bare FFTs."""
+"""Whole calls: their time, memory, error, and ratios to the baseline and to the bare FFTs.
+
+asv starts a process for each value. Tracked values are found together in `setup_cache`, so that
+they share the oracle's slow runs.
+"""
 
 from functools import partial
+from itertools import product
 
 from . import measure
 from .workloads import WORKLOADS, Workload
+
+Figures = dict[str, dict[str, float]]
 
 
 class Jobs:
@@ -20,15 +27,27 @@ class Jobs:
     def peakmem_call(self, name: str) -> None:
         self.work()
 
-    def track_error(self, name: str) -> float:
-        return self.work.error()
 
-    def track_time_over_baseline(self, name: str) -> float:
+class JobFigures:
+    params, param_names = Jobs.params, Jobs.param_names
+
+    def setup_cache(self) -> Figures:
+        figures = {}
+        for name, work in WORKLOADS.items():
+            others = measure.baseline_call(work.job), measure.bare_transforms(work)
+            own, base, bare = measure.best_times(work, *others, seconds=1)
+            figures[name] = {"error": work.error(), "baseline": own / base, "bare": own / bare}
+        return figures
+
+    def track_error(self, figures: Figures, name: str) -> float:
+        return figures[name]["error"]
+
+    def track_time_over_baseline(self, figures: Figures, name: str) -> float:
         """Over the baseline's own job of that name, or else over its `slice` job."""
-        return measure.ratio(self.work, measure.baseline_call(self.work.job), seconds=0.5)
+        return figures[name]["baseline"]
 
-    def track_time_over_bare_ffts(self, name: str) -> float:
-        return measure.ratio(self.work, measure.bare_transforms(self.work), seconds=0.5)
+    def track_time_over_bare_ffts(self, figures: Figures, name: str) -> float:
+        return figures[name]["bare"]
 
     track_error.unit = "relative error"
     track_time_over_baseline.unit = track_time_over_bare_ffts.unit = "ratio"
@@ -37,7 +56,7 @@ class Jobs:
 class Steps:
     """The slice problem, against the number of steps."""
 
-    params = (("spectral", "eikonal", "quadrature"), (20, 128, 1024, 10240))
+    params = (("spectral", "eikonal", "quadrature"), (20, 1024, 10240))
     param_names = ("method", "N")
 
     def setup(self, method: str, N: int) -> None:
@@ -50,8 +69,15 @@ class Steps:
     def peakmem_call(self, method: str, N: int) -> None:
         self.work()
 
-    def track_error(self, method: str, N: int) -> float:
-        return self.work.error()
+
+class StepErrors:
+    params, param_names = Steps.params, Steps.param_names
+
+    def setup_cache(self) -> dict[tuple[str, int], float]:
+        return {(way, N): Workload("slice", N, way).error() for way, N in product(*self.params)}
+
+    def track_error(self, errors: dict[tuple[str, int], float], method: str, N: int) -> float:
+        return errors[method, N]
 
     track_error.unit = "relative error"
 

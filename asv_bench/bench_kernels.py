@@ -1,6 +1,7 @@
 """Each kernel alone, with its error against NumPy or a closed form."""
 
 from collections.abc import Callable
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -73,12 +74,16 @@ CASES = {
 }
 
 
+def _case(name: str, points: int) -> Case:
+    return CASES[name](np.linspace(-8, 8, points, endpoint=False))
+
+
 class Kernels:
     params = (list(CASES), (1024, 16384))
     param_names = ("kernel", "points")
 
     def setup(self, name: str, points: int) -> None:
-        self.run, self.truth = CASES[name](np.linspace(-8, 8, points, endpoint=False))
+        self.run = _case(name, points)[0]
         self.run()
 
     def time_kernel(self, name: str, points: int) -> None:
@@ -87,7 +92,15 @@ class Kernels:
     def peakmem_kernel(self, name: str, points: int) -> None:
         self.run()
 
-    def track_error(self, name: str, points: int) -> float:
-        return float(np.abs(self.run() - self.truth).max())
+
+class KernelErrors:
+    params, param_names = Kernels.params, Kernels.param_names
+
+    def setup_cache(self) -> dict[tuple[str, int], float]:
+        cases = {key: _case(*key) for key in product(*self.params)}
+        return {key: float(np.abs(run() - truth).max()) for key, (run, truth) in cases.items()}
+
+    def track_error(self, errors: dict[tuple[str, int], float], name: str, points: int) -> float:
+        return errors[name, points]
 
     track_error.unit = "absolute error"
