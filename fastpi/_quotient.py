@@ -1,6 +1,7 @@
 """The path integral with inserted factors, divided by the one without."""
 
 import itertools
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from fastpi._engine.verify import ROUGH_WORK, ROUNDING, spectral
 from fastpi._errors import LimitError
 from fastpi._problem import Problem, Schedule
 from fastpi._survey.sampling import describe_point, distant_values, finite_values
+from fastpi._taper import Taper
 from fastpi._types import Real
 from fastpi.potentials import Potential
 
@@ -27,6 +29,8 @@ _PROBES = {1: 256, 2: 24, 3: 8}
 _RIMS = 4.0 ** np.arange(1, 9)
 # The most that it may grow from one distance to the next, as a 16th power does.
 _STEEPEST = 4.0**16.5
+# The run's checks put up with the rounding noise of a state of this size.
+_HEADROOM = 16.0
 
 
 class Quotient:
@@ -38,6 +42,8 @@ class Quotient:
         self.problem, self.budget, self.is_rough = problem, budget, False
         self.share = 1 / 16
         """Of the tolerance, for each integral. It falls where G turns out to be small."""
+        self.grows = False
+        """Whether an inner factor is unbounded."""
         self.inner: list[Insertion] = []
         self.outer = np.ones((len(problem.sources), 1, len(problem.targets)), np.complex128)
         """The factors at the two ends, and the units of the inner ones."""
@@ -47,7 +53,6 @@ class Quotient:
             if 0 < t < T:
                 typical, unit = self._sizes(Q, t, T)
                 # The lattice's checks are made for a state of size one, whatever the units of Q.
-
                 self.inner.append((t, Q / unit))
                 self.outer *= unit
                 self.floor *= np.maximum(typical, unit / 1000)[:, None]
@@ -83,6 +88,7 @@ class Quotient:
                 "polynomial, or level Q off far away"
             )
         is_bounded = largest[-1] <= 1.5 * max(largest[:-1])
+        self.grows |= not is_bounded
         unit = max(largest) if is_bounded else next((size for size in largest if size), 0.0)
         return typical, max(unit, float(typical.max())) or 1.0
 
@@ -118,13 +124,34 @@ class Quotient:
         return best
 
     def _integral(self, schedule: Schedule, tol: float, hurried: bool) -> Solution:
-        problem = replace(self.problem, tol=tol)
+        problem, unit = replace(self.problem, tol=tol), 1.0
         solver = Solver(problem, Landscape.explore(problem, schedule), schedule, self.budget)
-        solution = spectral(solver, tol, ROUGH_WORK / (16 if hurried else 2))
+        if schedule.factors and self.grows:
+            solver, unit = self._tamed(solver)
+        solution = spectral(solver, solver.problem.tol, ROUGH_WORK / (16 if hurried else 2))
         if schedule.factors:
             solution = replace(solution, reason=solution.reason.replace("V has", "V or Q has"))
         self.is_rough |= solver.is_rough
-        return solution
+        return replace(solution, values=unit * solution.values, scale=unit * solution.scale)
+
+    def _tamed(self, solver: Solver) -> tuple[Solver, float]:
+        """The solver for tapered factors in a unit that keeps the state small, and that unit."""
+        schedule, tol = solver.schedule, solver.problem.tol
+        tapers = {n: Taper(solver, n, LEAST_ACCURACY) for n in schedule.factors}
+        room = _HEADROOM ** (1 / len(tapers))
+        units = {
+            n: max(taper.peak(schedule.factors[n], float(schedule.times[n])) / room, 1.0)
+            for n, taper in tapers.items()
+        }
+        unit = math.prod(units.values())
+        scaled = {n: (Q / units[n], *rest) for n, (Q, *rest) in schedule.factors.items()}
+        problem = replace(self.problem, tol=max(tol / unit, min(tol, 10 * LEAST_ACCURACY)))
+        # The survey must not see the tapers, or it would widen the lattice to hold their edges.
+        landscape = solver.landscape
+        if unit > 1:
+            landscape = Landscape.explore(problem, replace(schedule, factors=scaled))
+        tapered = {n: (*factors, tapers[n]) for n, factors in scaled.items()}
+        return Solver(problem, landscape, replace(schedule, factors=tapered), self.budget), unit
 
     def _divide(self, weighted: Solution, G: Solution, tol: float) -> Solution:
         size, doubt = np.abs(G.values), (G.errors * G.scale)[..., None]

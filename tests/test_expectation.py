@@ -1,4 +1,5 @@
 import json
+import math
 
 import numpy as np
 import pytest
@@ -45,6 +46,18 @@ def test_reference_cases(name):
 )
 def test_free_moments(Q, moment, N):
     assert_meets_tol(expectation(0, X, 1, 2, N, insert=[(0.5, Q)]), moment(*bridge(0.5)))
+
+
+@pytest.mark.parametrize(("T", "power"), [(2, 4), (1, 6), (4, 6)])
+def test_high_moments_in_a_trap_need_no_large_lattice(T, power):
+    x1 = np.array([-1, 0.5, 3])
+    mean, var = (x1 + 0.7) / (2 * np.cos(T / 2)), 0.5j * np.tan(T / 2)
+    truth = sum(
+        math.comb(power, 2 * k) * math.prod(range(1, 2 * k, 2)) * mean ** (power - 2 * k) * var**k
+        for k in range(power // 2 + 1)
+    )
+    result = expectation("x^2/2", x1, 0.7, T, insert=[(T / 2, f"x^{power}")], max_memory=2e7)
+    assert_meets_tol(result, truth)
 
 
 def test_narrow_factor():
