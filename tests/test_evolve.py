@@ -329,6 +329,25 @@ class TestInterface:
         assert json.loads(json.dumps(result.details)) == described
         assert np.array_equal(pickle.loads(pickle.dumps(result)).values, result.values)
 
+    def test_an_earlier_result_keeps_its_own_points(self):
+        wide = np.linspace(-12, 12, 241)
+        earlier = evolve(0, PACKET, wide, 0.3)
+        for x in (wide / 2, X):
+            assert error(evolve(0, earlier, x, 0.7), free(x, 1, -1, 0.5, 2)) < 1e-8
+        with pytest.raises(ValueError, match="leave 0 out"):
+            evolve(0, earlier, wide / 2, 1, times=[0, 1])
+        with pytest.raises(ValueError, match="several times"):
+            evolve(0, evolve(0, PACKET, wide, 1, 2, times="all"), wide, 1)
+
+    @pytest.mark.parametrize("times", [[1, 0, 0.5], [0]])
+    def test_times_may_list_zero(self, times):
+        x = np.linspace(-8, 8, 161)
+        truth = np.array([free(x, t, -1, 0.5, 2) for t in times])
+        for psi0, N in ((PACKET, None), (lambda x: PACKET(x), 4), (PACKET(x), 4)):
+            result = evolve(0, psi0, x, 1, N, times=times)
+            assert error(result, truth) < 1e-8
+            assert result.times.tolist() == times
+
     def test_one_point_and_none(self):
         assert evolve(0, PACKET, 3, 2).values == pytest.approx(free(3, 2, -1, 0.5, 2))
         assert evolve(0, PACKET, [], 2).values.shape == (0,)
