@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -14,6 +15,18 @@ from fastpi._version import __version__
 __all__ = ["main"]
 
 _FAILED, _MISUSED, _INTERRUPTED, _PIPE_CLOSED = 1, 2, 130, 141
+
+# The library's remedies, and how the command line spells them.
+_SPELLINGS = {
+    r"pass overwrite=True": "add --force",
+    r"columns=\((\d), (\d)\)": r"--columns \1,\2",
+    r"decimal='(.)'": r"--decimal \1",
+    r"velocities=\(low, high\)": "--velocities LOW:HIGH",
+    r"\bmax_(memory|work)\b": r"--max-\1",
+    r'times="all"': "--times all",
+    r"use N=None": "leave out -N",
+    r"\bfastpi\.evolve\b": "`fastpi evolve`",
+}
 
 _EXAMPLES = """\
 examples:
@@ -34,7 +47,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             debug = arguments.debug
             with warnings.catch_warnings():
                 warnings.simplefilter("default", UserWarning)
-                warnings.showwarning = lambda message, *place: tell(f"warning: {message}")
+                warnings.showwarning = lambda message, *place: tell(f"warning: {_respell(message)}")
                 arguments.run(arguments)
         finally:
             sys.stdout.flush()
@@ -74,5 +87,12 @@ def _explain(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return "out of memory; ask for fewer points, or lower --max-memory"
     if isinstance(error, ValueError | TypeError | OSError | ImportError):
-        return str(error).replace("pass overwrite=True", "add --force")
+        return _respell(error)
     return f"unexpected {type(error).__name__}: {error}; --debug shows the traceback"
+
+
+def _respell(message: object) -> str:
+    text = str(message)
+    for pattern, spelling in _SPELLINGS.items():
+        text = re.sub(pattern, spelling, text)
+    return text

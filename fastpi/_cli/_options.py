@@ -1,6 +1,8 @@
 """Options that several commands share: how each is declared, and how it is read."""
 
+import os
 import sys
+import warnings
 from typing import TYPE_CHECKING, Any
 
 from fastpi._cli import _values
@@ -42,10 +44,18 @@ def potential(arguments: Arguments, dim: int) -> "Potential":
             'give the potential either as a formula, "1/cosh(x)^2", or as --table FILE'
         )
     if arguments.table is not None:
+        _mention_dimension(arguments, dim)
         return Tabulated.from_file(
             arguments.table, columns=arguments.columns, decimal=arguments.decimal
         )
-    formula = Formula(arguments.V)
+    if arguments.columns is not None or arguments.decimal is not None:
+        raise UsageError("--columns and --decimal describe a table; leave them out with a formula")
+    try:
+        formula = Formula(arguments.V)
+    except ValueError:
+        if os.path.isfile(arguments.V):
+            raise UsageError(f"{arguments.V} is a file; put --table before its name") from None
+        raise
     if formula.dim > 1 and "dim" not in arguments:
         raise UsageError("this command serves one dimension; give a potential of x and t")
     if formula.dim > dim:
@@ -54,7 +64,25 @@ def potential(arguments: Arguments, dim: int) -> "Potential":
             f"the potential has {formula.dim} dimensions but the points have {dim}; "
             f"write every point as {example}"
         )
+    if formula.dim == 1:
+        _mention_dimension(arguments, dim)
     return formula
+
+
+def _mention_dimension(arguments: Arguments, dim: int) -> None:
+    """Warn if only commas, which may have meant a list or decimals, make several dimensions."""
+    if dim == 1 or arguments.dim is not None:
+        return
+    given = vars(arguments)
+    per_axis = any(isinstance(given.get(name), list) for name in ("m", "mu", "sigma", "p"))
+    options = [given[name] for name in ("x0", "x1", "x", "q") if name in given]
+    plain = all(len(blocks) == 1 and not any(s.size for s in blocks[0]) for blocks in options)
+    if plain and not per_axis:
+        warnings.warn(
+            f"commas separate coordinates here, so the problem has {dim} dimensions; add --dim 1 "
+            f"if they list points on a line, or --dim {dim} to confirm",
+            stacklevel=1,
+        )
 
 
 def add_points(parser: Parser, meanings: dict[str, str]) -> None:
@@ -137,10 +165,13 @@ def add_effort(parser: Parser) -> None:
     add_tolerance(group)
     group.add_argument("--threads", type=_values.count, help="threads to use (default: all)")
     group.add_argument(
-        "--max-memory", type=_values.byte_count, metavar="BYTES", help="the limit, such as 8G"
+        "--max-memory",
+        type=_values.byte_count,
+        metavar="BYTES",
+        help="the limit, such as 8G or inf",
     )
     group.add_argument(
-        "--max-work", type=_values.number, metavar="WORK", help="the limit, such as 1e11"
+        "--max-work", type=_values.limit, metavar="WORK", help="the limit, such as 1e11 or inf"
     )
 
 

@@ -145,5 +145,7 @@ def _check_picture_format(name: str) -> None:
     require_matplotlib()
     from matplotlib.backend_bases import FigureCanvasBase
 
-    if Path(name).suffix.lower()[1:] not in FigureCanvasBase.get_supported_filetypes():
+    # PGF needs a TeX installation, whose absence would show only after the computation.
+    formats = FigureCanvasBase.get_supported_filetypes().keys() - {"pgf"}
+    if Path(name).suffix.lower()[1:] not in formats:
         raise UsageError(f"cannot tell the format of {name}; end the name in .png, .pdf or .svg")

@@ -9,7 +9,7 @@ Arguments = argparse.Namespace
 Commands: TypeAlias = "argparse._SubParsersAction[Parser]"
 
 # A long option, a short one, or a short one joined to its value as in -N20 and -oG.npz.
-_OPTION = re.compile(r"--([a-zA-Z].*)?|-[hqf]|-[TNEm](=.*|-?[\d.][\d.,:eE+-]*)?|-o.*|-")
+_OPTION = re.compile(r"--([a-zA-Z].*)?|-[hqf]+|-[TNEm](=.*|-?[\d.][\d.,:eE+-]*)?|-o.*|-")
 
 
 class UsageError(ValueError):
@@ -22,6 +22,16 @@ class Parser(argparse.ArgumentParser):
         super().__init__(
             allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **options
         )
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        # Left to argparse, the top parser would report these, and point to the wrong help.
+        arguments, unknown = super().parse_known_args(args, namespace)
+        if unknown:
+            words = [word.strip() for word in unknown]
+            is_option = re.fullmatch(r"[-–—]+[a-zA-Z][\w-]*(=.*)?", words[0])
+            advice = "" if is_option else "; put quotes round a formula or a list that has spaces"
+            self.error(f"unrecognized arguments: {' '.join(words)}{advice}")
+        return arguments, unknown
 
     def error(self, message: str) -> NoReturn:
         raise UsageError(f"{message}; see `{self.prog} --help`")

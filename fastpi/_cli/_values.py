@@ -34,13 +34,26 @@ Block = list[Span]
 
 
 def number(word: str) -> float:
+    """A decimal number, or a multiple of pi, or either over a divisor."""
+    above, slash, below = word.strip().replace("−", "-").replace("π", "pi").partition("/")
     try:
-        value = float(word.replace("−", "-"))
-    except ValueError:
+        if multiple := re.fullmatch(r"([+-]?)(?:(.+?)\*?)??pi", above):
+            value = float(multiple[1] + (multiple[2] or "1")) * math.pi
+        else:
+            value = float(above)
+        value /= float(below) if slash else 1.0
+    except (ValueError, ZeroDivisionError):
         value = math.nan
     if not math.isfinite(value):
-        raise ArgumentTypeError(f"{word.strip()!r} is not a finite number such as -5 or 1e-3")
+        raise ArgumentTypeError(
+            f"{word.strip()!r} is not a finite number such as -5, 1e-3, 1/4 or 2pi"
+        )
     return value
+
+
+def limit(word: str) -> float:
+    """A number, or `inf` for no limit."""
+    return math.inf if word.strip().lower() == "inf" else number(word)
 
 
 def count(word: str) -> int:
@@ -63,11 +76,11 @@ def indices(word: str) -> list[int]:
     return [int(part) for part in word.split(",")]
 
 
-def byte_count(word: str) -> int:
+def byte_count(word: str) -> float:
     """Bytes, with K, M, G or T for powers of 1024."""
     match = re.fullmatch(r"(?i)(.*?)\s*([KMGT]?)(i?B)?", word.strip())
     assert match is not None
-    return int(number(match[1] or word) * 1024 ** " KMGT".index(match[2].upper() or " "))
+    return limit(match[1] or word) * 1024.0 ** " KMGT".index(match[2].upper() or " ")
 
 
 def span(word: str) -> Span:

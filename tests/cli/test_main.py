@@ -39,6 +39,8 @@ def solver(monkeypatch):
         ("--x0=-1e-3 --x1 -.5", -1e-3, -0.5),
         ("--x0 -1e-3 --x1 -1,2,-3", -1e-3, [-1, 2, -3]),
         ("--x0 −2 --x1 '-1 2' --x1 3:4:2", -2, [-1, 2, 3, 4]),
+        ("--x0 1/4 --x1 -pi:3π/2:2 --x1 2*pi", 0.25, np.pi * np.array([-1, 1.5, 2])),
+        ("--x0 0 --x1 1 -qf --max-work inf --max-memory inf", 0, 1),
         ("--x0 -1,1 --x1 0,2 --dim 1", [-1, 1], [0, 2]),
         ("--x0 -1,1 --x1 0,2 --m -1,1", [-1, 1], [0, 2]),
         ("--x0 '(-1, 1)' --x1 '0,2; -3,4'", [-1, 1], [[0, 2], [-3, 4]]),
@@ -77,10 +79,16 @@ def test_a_formula_may_start_with_a_minus(succeeds, formula):
         (f"{SMALL} -T -1", "T must be above zero"),
         (f"{SMALL} -N 2.5", "positive integer"),
         (f"{SMALL} --method best", "spectral"),
-        (f"{SMALL} --max-memory 10", "max_memory"),
+        (f"{SMALL} --max-memory 10", "--max-memory"),
         (f"{SMALL} --max-memory lots", "not a finite number"),
         (f"{SMALL} --times 0.3", "no multiple"),
         (f"{SMALL} --colour red", "--colour"),
+        (f"{SMALL} -n 3", "-n 3; see `fastpi propagator --help`"),
+        (f"{SMALL} + x", "put quotes"),
+        (f"{SMALL} --hbar 1/0", "not a finite number"),
+        (f"{SMALL} --x1 1/2pi", "not a finite number"),
+        (f"{SMALL} --columns 0,2", "describe a table"),
+        ("paths x^4 --x0 0 --x1 1 -T 1", "--velocities LOW:HIGH"),
         ("show absent.npz", "absent.npz: No such file"),
     ],
 )
@@ -97,6 +105,7 @@ def test_mistakes_get_one_line(fails, line, cause):
         ("-o absent/G.npz", None, "create the folder"),
         ("-o G.mat", None, ".npz, .nc or .csv"),
         ("--plot G.doc", None, ".png"),
+        ("--plot G.pgf", None, ".png"),
         ("-o G.npz -o ./G.npz", None, "twice"),
         ("-o G.nc", "h5netcdf", "`netcdf` extra"),
         ("--plot G.png", "matplotlib", "`plot` extra"),
@@ -109,6 +118,18 @@ def test_outputs_are_checked_before_computing(fails, solver, monkeypatch, words,
     if missing:
         monkeypatch.setitem(sys.modules, missing, None)
     assert cause in fails(f"{SMALL} {words}")
+
+
+def test_remedies_for_a_table_name_options(fails):
+    Path("V.txt").write_text("0 1 2\n1 2 3\n")
+    assert "--table" in fails("propagator V.txt --x0 0 --x1 1 -T 1")
+    assert "--columns 0,1" in fails("propagator --table V.txt --x0 0 --x1 1 -T 1")
+
+
+def test_a_dimension_that_only_commas_show_is_mentioned(run, succeeds):
+    line = "propagator 0 --x0 -1,0,1 --x1 -1,0,1 -T 1"
+    assert re.fullmatch(r"fastpi: warning: .*3 dimensions; add --dim 1.*\n", run(line).err)
+    succeeds(f"{line} --dim 3")
 
 
 def test_force_overwrites_and_the_summary_is_one_line(succeeds):
