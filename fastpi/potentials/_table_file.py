@@ -47,7 +47,8 @@ class _Row(NamedTuple):
     fields: list[str]
 
     def __str__(self) -> str:
-        return f"line {self.line} ({self.text.strip()!r:.60})"
+        text = self.text.strip()
+        return f"line {self.line} ({text if len(text) <= 60 else text[:57] + '...'!r})"
 
 
 def read_table(
@@ -55,10 +56,11 @@ def read_table(
 ) -> tuple[Real, Real]:
     """The columns of x and of V, or a ValueError that names the line at fault."""
     try:
-        with open(os.fspath(path), "rb") as file:
+        with open(os.path.expanduser(path), "rb") as file:
             data = file.read(MAX_BYTES + 1)
         rows = _data_rows(_rows(_decode(data)), columns)
         x, values = _numbers(rows, columns or (0, 1), decimal)
+        _check_first_row(rows, x, values)
         _check_order(rows, x)
     except (ValueError, csv.Error) as error:
         raise ValueError(f"cannot read the table {os.fspath(path)!r}: {error}") from None
@@ -185,6 +187,22 @@ def _value(row: _Row, field: str) -> float:
     if not math.isfinite(value):
         raise ValueError(f"{field:.40} in {row} is too large for a float; correct it")
     return value
+
+
+def _check_first_row(rows: list[_Row], x: Real, values: Real) -> None:
+    """Some titles are numbers: the labels 0, 1, … that pandas writes, or the table's shape."""
+    first, width = rows[0].fields, len(rows[0].fields)
+    labels, shape = [str(i) for i in range(width)], [str(len(rows) - 1), str(width)]
+    all_whole = all(field.lstrip("+-").isdigit() for row in rows for field in row.fields)
+    if first not in (labels, shape) or len(rows) < 4 or all_whole:
+        return
+    steps, rises = np.diff(x[:4]), np.abs(np.diff(values[:4]))
+    in_step = 0 < steps[0] * steps[1] <= 2 * steps[1] ** 2
+    if not (in_step and rises[0] <= 3 * rises[1:].max()):
+        raise ValueError(
+            f"{rows[0]} does not continue the rows below it, and may be their labels or their "
+            "count; if so start it with #, and if not write its numbers with a decimal mark"
+        )
 
 
 def _check_order(rows: list[_Row], x: Real) -> None:

@@ -25,6 +25,8 @@ _SPELLINGS = str.maketrans(
     | {"π": " pi ", "≤": "<=", "≥": ">=", "≠": "!=", "∣": "|"}
 )
 _LEFT_SIDE = re.compile(r"\s*+[A-Z]\w*+\s*+(?:[(\[][xyzt_,\s]*+[)\]])?\s*+:?=(?!=)")
+_LOST_POWER = re.compile(r"(?<![A-Za-z_^])e-(?:[xyzt]\b|[(|])")
+_QUOTES = "'\"‘’“”`$"
 _TOKEN = re.compile(
     r"""(?P<space>\s*+)(?:
       (?P<number>(?:\d+\.?\d*|\.\d+)(?:(?:[eEdD]|\*\^)[+-]?\d+)?(?:[jJ](?![A-Za-z_]))?)
@@ -48,6 +50,11 @@ def tokens(text: str) -> list[Token]:
     if len(text) > MAX_LENGTH:
         raise ValueError(f"it is longer than {MAX_LENGTH} characters; pass a callable instead")
     text = _plain(text)
+    if lost := _LOST_POWER.search(text):
+        raise ValueError(
+            f"{lost[0]!r} looks like a power of e that lost its raised type; write exp(...), or "
+            "put spaces round the minus"
+        )
     left_side = _LEFT_SIDE.match(text)
     position = left_side.end() if left_side else 0
     found = []
@@ -73,4 +80,7 @@ def _plain(text: str) -> str:
     text = _FRACTIONS.sub(lambda match: f"({unicodedata.numeric(match[0])!r})", text)
     if subscript := re.search("[₀-₉]", text):
         raise ValueError(f"the subscript {subscript[0]!r} is not allowed; put in the number itself")
-    return unicodedata.normalize("NFKC", text).translate(_SPELLINGS)
+    text = unicodedata.normalize("NFKC", text).translate(_SPELLINGS).strip().removesuffix(";")
+    # Shells pass on typographic quotes, and that of Windows passes on single ones too.
+    quoted = len(text) > 1 and text[0] in _QUOTES and text[-1] in _QUOTES
+    return text[1:-1] if quoted else text

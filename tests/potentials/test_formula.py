@@ -231,3 +231,14 @@ def test_threads_share_a_formula():
 def test_needs(text, dim, timed):
     V = Formula(text)
     assert (V.dim, V.time_dependent, V.fixed_dim) == (dim, timed, False)
+
+
+@pytest.mark.parametrize("text", ["'2x'", "“2x”", "$2x$", "V = 2x; "])
+def test_wrapping_is_passed_over(text):
+    assert Formula(text)(1.5) == 3
+
+
+@pytest.mark.parametrize("text", ["2e−x", "x e-(x^2)", "e-|x|"])
+def test_a_pasted_power_of_e_is_not_a_difference(text):
+    with pytest.raises(ValueError, match="power of e"):
+        Formula(text)

@@ -103,6 +103,16 @@ def test_files_as_people_save_them(tmp_path, content):
     assert read(tmp_path, content) == CLEAN
 
 
+@pytest.mark.parametrize("title", ["0,1", "4,2"])
+def test_a_title_of_numbers_is_not_taken_for_a_sample(tmp_path, title):
+    with pytest.raises(ValueError, match=r"line 1 .* labels or their count"):
+        read(tmp_path, title + "\n5,0.1\n5.5,0.2\n6,0.3\n6.5,0.4\n")
+
+
+def test_a_first_sample_may_look_like_labels(tmp_path):
+    assert read(tmp_path, "0,1\n0.5,0.8\n1,0.4\n1.5,0.1\n").x[0] == 0
+
+
 def test_options_settle_what_a_file_leaves_open(tmp_path):
     assert read(tmp_path, table("a,{1},7,{0}\n"), columns=(3, 1)) == CLEAN
     assert read(tmp_path, "1;1,250\n2;2,500\n", decimal=",") == Tabulated([1, 2], [1.25, 2.5])
