@@ -91,7 +91,8 @@ def points(name: str, value: object, dim: int) -> tuple[Real, tuple[int, ...]]:
     if array.ndim == 0 or array.shape[-1] != dim:
         raise ValueError(
             f"{name} has shape {array.shape} but the problem has {dim} dimensions; "
-            f"give points whose last axis has length {dim}"
+            f"give points whose last axis has length {dim}. Each mass is an axis, and so is each "
+            "argument of a callable V that is not t and has no default"
         )
     return array.reshape(-1, dim), array.shape[:-1]
 

@@ -1,6 +1,7 @@
 """Propagators as lazy, Dask-backed arrays, for sweeps that outgrow one core or one memory."""
 
 import contextlib
+import inspect
 import itertools
 import math
 import operator
@@ -86,7 +87,8 @@ def propagator(
     mass_rows = list(given_masses) if given_masses.ndim == 2 else [given_masses]
     if not mass_rows:
         raise ValueError("m is empty; give at least one mass")
-    problem = Problem.checked(max(potentials, key=_axes_needed), x1, x0, 1, mass_rows[0], tol, dim)
+    widest = max(potentials, key=operator.attrgetter("dim"))
+    problem = Problem.checked(widest, x1, x0, 1, mass_rows[0], tol, dim)
     for potential in potentials:
         check.dimension(problem.dim, potential.dim, potential.fixed_dim, 1, None)
     masses = [check.masses(row, problem.dim) for row in mass_rows]
@@ -137,14 +139,18 @@ class _Job:
         """The values and the error of one combination of the choices."""
         indices = np.unravel_index(case, [len(values) for values in self.choices])
         V, T, N, hbar, m = (values[i] for values, i in zip(self.choices, indices, strict=True))
+        place = f"V = {V!r}, T = {T:g}, N = {N}, hbar = {hbar:g}, m = {m}"
         reasons: list[str] = []
         token = accuracy_sink.set(reasons.append)
         try:
             result = _propagator.propagator(V, self.x1, x0, T, N, hbar=hbar, m=m, **self.options)
+        except ValueError as error:
+            error.add_note(f"It arose in the sweep at {place}.")
+            raise
         finally:
             accuracy_sink.reset(token)
         for reason in reasons:
-            _warn_client(f"{reason} (V = {V!r}, T = {T:g}, N = {N}, hbar = {hbar:g}, m = {m})")
+            _warn_client(f"{reason} ({place})")
         return result.values, result.error
 
 
@@ -245,17 +251,24 @@ def _potentials(V: object, named: dict[str, Any]) -> list[Potential]:
     """The potential for each combination of the parameters."""
     if not named:
         return [as_potential(V)]
-    if isinstance(V, Potential) or not callable(V):
+    if isinstance(V, Potential) or not callable(V) or not _takes(V, named):
         raise TypeError(
-            "with parameters, V must be a function of them that returns the potential, such as "
-            "potentials.RosenMorse or lambda V0: f'{V0}/cosh(x)^2'"
+            f"with parameters, V must be a function of them alone ({', '.join(named)}) that "
+            "returns the potential, such as potentials.RosenMorse or "
+            "lambda V0: f'{V0}/cosh(x)^2'"
         )
     combinations = itertools.product(*(array.ravel().tolist() for array in named.values()))
     return [as_potential(V(**dict(zip(named, values, strict=True)))) for values in combinations]
 
 
-def _axes_needed(potential: Potential) -> int:
-    return potential.dim
+def _takes(function: Callable[..., Any], keywords: dict[str, Any]) -> bool:
+    try:
+        inspect.signature(function).bind(**keywords)
+    except TypeError:
+        return False
+    except ValueError:  # It has no signature, so only a call can tell.
+        pass
+    return True
 
 
 def _time_axis(times: object, durations: Real, steps: list[int | None]) -> labels.Axes:

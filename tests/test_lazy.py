@@ -114,6 +114,17 @@ def test_bad_input_is_refused_before_anything_is_computed(changes, cause):
         lazy.propagator(**{"V": "0", "x1": X1, "x0": X0, "T": 1.0, "N": 2} | changes)
 
 
+def test_a_potential_that_also_takes_the_parameters_is_refused():
+    with pytest.raises(TypeError, match="function of them alone"):
+        lazy.propagator(lambda x, a: a * x, X1, X0, 1, 2, parameters={"a": [1, 2]})
+
+
+def test_a_refused_case_is_named():
+    sweep = lazy.propagator(lambda p: f"x^{p}", X1, 0, 1, 2, parameters={"p": [2, 4]})
+    with pytest.raises(ValueError, match=r"sweep at V = Formula\('x\^4'\)"):
+        sweep.compute()
+
+
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "dask", None)
     with pytest.raises(ImportError, match="`dask` extra"):
