@@ -15,8 +15,10 @@ from fastpi._entry import entry_point
 from fastpi._limit.continuum import TYPICAL_STEPS
 from fastpi._outcome import empty_solution, make_result
 from fastpi._packets import initial
-from fastpi._packets.evolution import Evolution, Start
+from fastpi._packets.continuum import limit_of
+from fastpi._packets.evolution import Evolution
 from fastpi._packets.gaussian import Gaussian
+from fastpi._packets.initial import Start
 from fastpi._problem import (
     MAX_MEMORY,
     MAX_WORK,
@@ -32,7 +34,7 @@ from fastpi._survey.quadratic import EPSILON
 from fastpi._survey.sampling import finite_values
 from fastpi._types import Complex, Real
 from fastpi.potentials import Potential, as_potential
-from fastpi.potentials._base import finite_array
+from fastpi.potentials._numbers import finite_array
 from fastpi.potentials._spec import to_spec
 
 __all__ = ["Gaussian", "evolve"]
@@ -122,7 +124,7 @@ def evolve(
                 problem, start, wanted, Budget(resources, advance, reserved=reserved)
             )
             if N is None:
-                limit = evolution.continuum()
+                limit = limit_of(evolution)
                 solution, steps = limit.solution, limit.steps
             else:
                 schedule = Schedule.uniform(T, N, slice_numbers("times", wanted, T, N))

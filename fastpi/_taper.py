@@ -59,7 +59,7 @@ class Taper(Potential):
 
         def product(stretch: float) -> Values:
             moved = [stretch * x for x in points]
-            return np.prod([finite_values(Q, moved, t, "Q") for Q in factors], axis=0)
+            return np.asarray(np.prod([finite_values(Q, moved, t, "Q") for Q in factors], axis=0))
 
         values = product(1.0)
         sensitivity = np.abs(product(1 + _NUDGE) - values) / _NUDGE
@@ -67,7 +67,8 @@ class Taper(Potential):
 
     def _evaluate(self, coordinates: Sequence[Real], t: float) -> Any:
         values = np.ones(())
-        for axis, x in enumerate(_transformed(np.linalg.inv(self.basis), coordinates)):
+        inverse = np.asarray(np.linalg.inv(self.basis), np.float64)
+        for axis, x in enumerate(_transformed(inverse, coordinates)):
             beyond = np.abs(x - self.centre[axis]) - self.half_width[axis]
             values = values * erfc(beyond / self.edge[axis]) / 2
         return values

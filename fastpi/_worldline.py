@@ -15,7 +15,7 @@ from fastpi._schwinger import integral
 from fastpi._survey.quadratic import EPSILON
 from fastpi._survey.sampling import describe_point
 from fastpi._types import Real
-from fastpi.potentials._base import number
+from fastpi.potentials._numbers import number
 
 
 @entry_point

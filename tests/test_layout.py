@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import importlib
 import re
 import tomllib
 from pathlib import Path
@@ -26,15 +27,14 @@ def module_name(path):
 MODULES = {module_name(path): path for path in SOURCES}
 
 
-def imports(path, skipped=()):
-    """The modules of the package that a file imports, outside nodes of the `skipped` kinds."""
+def imports(path):
+    """The modules of the package that a file imports, also inside functions."""
     pending = [ast.parse(path.read_text(encoding="utf-8"))]
     while pending:
         node = pending.pop()
         if isinstance(node, ast.If) and "TYPE_CHECKING" in ast.unparse(node.test):
             continue
-        if not isinstance(node, skipped):
-            pending += ast.iter_child_nodes(node)
+        pending += ast.iter_child_nodes(node)
         if isinstance(node, ast.ImportFrom) and node.module in MODULES:
             for alias in node.names:
                 inner = f"{node.module}.{alias.name}"
@@ -49,7 +49,7 @@ def test_imports_point_one_way(name):
 
 
 def test_no_import_cycles():
-    graph = {name: set(imports(path, ast.FunctionDef)) - {name} for name, path in MODULES.items()}
+    graph = {name: set(imports(path)) - {name} for name, path in MODULES.items()}
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(MODULES)
 
 
@@ -57,3 +57,9 @@ def test_every_package_is_listed():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
     packages = {module_name(path) for path in SOURCES if path.name == "__init__.py"}
     assert set(project["tool"]["setuptools"]["packages"]) == packages
+
+
+@pytest.mark.parametrize("name", [name for name in MODULES if "._" not in name])
+def test_public_modules_show_only_their_public_names(name):
+    module = importlib.import_module(name)
+    assert {each for each in vars(module) if not each.startswith("_")} <= set(module.__all__)

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from fastpi._engine.fft import fast_length
 from fastpi._engine.lattice import BAND
-from fastpi._packets.evolution import Start
 from fastpi._packets.packet import Packet, centred, plane_wave
 from fastpi._packets.support import find_support
 from fastpi._survey.quadratic import EPSILON
@@ -21,6 +21,27 @@ _MOST_POINTS = {1: 2**21, 2: 2**21, 3: 2**22}
 _ROUGH_POINTS = {1: 2**17, 2: 2**18, 3: 2**19}
 _SKEW = 0.3183
 _SPLINE_DEGREE = 7
+
+
+@dataclass(frozen=True)
+class Start:
+    """The state at t = 0."""
+
+    sample: Callable[[int], Packet]
+    """For a rough state, a higher number gives finer samples."""
+    is_rough: bool = False
+    noise: float = 0.0
+    """The rounding error of its values, relative to its peak."""
+    doubt: float = 0.0
+    """How far the state that was meant may differ from this one, relative to its peak."""
+    reason: str = ""
+    """The cause of the doubt."""
+
+    @classmethod
+    def of(
+        cls, packet: Packet, noise: float = 0.0, doubt: float = 0.0, reason: str = ""
+    ) -> "Start":
+        return cls(lambda attempt: packet, False, noise, doubt, reason)
 
 
 def from_function(f: Potential, middle: Real, half_width: Real, accuracy: float) -> Start:

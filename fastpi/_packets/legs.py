@@ -2,190 +2,39 @@
 
 The run is cut into legs. Each has a box that is fitted to the packet and travels at its velocity,
 which is an exact change of variables, and that grows when the packet reaches an edge.
-
-Some states fit no box: a jump, a narrow spike or a steep wall sends a little of them off at any
-speed. So waves that are faster than a cap are dropped, and the caller checks that they are not
-missed.
 """
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy.special import erfc
 
 from fastpi._engine.budget import Budget, Report
-from fastpi._engine.frame import AxisFrame, ray_frame
-from fastpi._engine.kicks import Kick, Kicks
-from fastpi._engine.lattice import BAND, Effort, Grid, Stage
-from fastpi._engine.planners import BoxPlanner
+from fastpi._engine.frame import ray_frame
+from fastpi._engine.lattice import BAND, Effort, Stage
 from fastpi._engine.readout import Readout, Targets
 from fastpi._engine.solution import Solution
 from fastpi._engine.stitching import Run, stitch
+from fastpi._packets.capping import CappedPlanner, PacketKicks
+from fastpi._packets.feel import Feel, feel_under
 from fastpi._packets.packet import Extent, Packet, weight
-from fastpi._packets.terrain import Ground, Terrain, Walled
+from fastpi._packets.terms import Allowance, Findings
+from fastpi._packets.terrain import Ground, Terrain
 from fastpi._problem import Problem, Schedule
 from fastpi._survey.quadratic import EPSILON
-from fastpi._survey.zoom import Feature
-from fastpi._types import Complex, Index, Real, Values
-from fastpi.kernels._stepping import rotate_phases
+from fastpi._types import Complex, Index, Real
 
-_LEGS, _STAGE_STEPS = 12, 64
-# In units of the cap: the filter passes everything below 0.35 and nothing above 0.85.
-_CUT, _CUT_WIDTH = 0.6, 0.25
+_LEGS = 12
 # The run's own checks take over once the lattice resolves this share of V's bandwidth.
 _VISIBLE = 0.6
 # A jump is misplaced by up to a cell, so its lattice is this much finer than the cap, by dimension.
 _ROUGH_FINENESS = {1: 12.0, 2: 1.3, 3: 1.01}
 # In lattice-point updates: the overhead of a step, and of each sample of the initial state.
 _STEP_WORK, _SAMPLE_WORK = 500, 16
-_BULK, _MOST_GAIN = 1e-3, 3.0
+_MOST_GAIN = 3.0
 _AMPLIFIED = "Im V > 0 amplifies ψ beyond control; lower Im V or T, or raise N"
 _SIDES = np.array([[-1.0], [1.0]])
-
-
-@dataclass(frozen=True)
-class Allowance:
-    """How generous a run's boxes are."""
-
-    accuracy: float
-    """The amplitude, relative to the packet's peak, that one leg may neglect."""
-    cap: Real
-    """For each axis, about the largest wavenumber to follow, relative to the packet's own."""
-    fineness: float = 1.0
-    """Multiplies the resolution that the packet and V seem to need."""
-
-
-@dataclass
-class Findings:
-    """What a run met on its way."""
-
-    capped: bool = False
-    is_complex: bool = False
-    bandwidth: Real | float = 0.0
-    """That of V, apart from its jumps and kinks."""
-    dropped: float = 0.0
-    """The share of ∫|ψ|² that was faster than the cap."""
-    rough: list[Feature] = field(default_factory=list)
-    pace: float = 0.0
-    """The fastest rate at which the packet swept over features of V, in radians per unit time."""
-    bulk: Real = field(default_factory=lambda: np.empty((2, 0)))
-    """The place and the spread of the packet at the end."""
-
-    def ends_with(self, other: "Findings") -> bool:
-        """Two wrong runs can agree that ψ is zero at the targets, but not on where it is."""
-        return bool((np.abs(self.bulk[0] - other.bulk[0]) <= self.bulk[1] + other.bulk[1]).all())
-
-
-@dataclass(frozen=True)
-class _Feel:
-    """V under a packet."""
-
-    slope: Real
-    """The largest force on its bulk, for each axis."""
-    energy: float
-    """The mean of |V| + |x ∂V|, which sets the rounding of a kick."""
-    gain: float
-    """The largest rate at which Im V makes any part of it grow."""
-    favours_rim: bool
-    """Whether its far tails grow faster than its bulk."""
-
-
-class _CappedPlanner(BoxPlanner):
-    """A box whose steps filter the state once its spectrum outgrows `cap`."""
-
-    def __init__(
-        self, frame: AxisFrame, half_range: float, bandwidth: float, cap: float, depth: float
-    ) -> None:
-        super().__init__(frame, np.zeros(1), half_range, bandwidth)
-        self.cap, self.edge = cap, _CUT_WIDTH * cap / depth
-        if self.is_capped:  # The filter blurs the state.
-            self.half_range += 1.5 * depth / self.edge
-
-    @property
-    def is_capped(self) -> bool:
-        return self.bandwidth > self.cap
-
-    def latest_stop(self, start: int) -> int:
-        return min(start + _STAGE_STEPS, self.frame.sigma.size)
-
-    def _hop(self, start: int, stop: int) -> float:
-        return super()._hop(start, stop) * min(self.cap / self.bandwidth, 1.0)
-
-    def propose(self, start: int, stop: int, previous: Grid | None) -> Grid:
-        grid = super().propose(start, stop, previous)
-        if not self.is_capped:
-            return grid
-        return replace(grid, cutoff=(_CUT * self.cap, self.edge), lossy=True)
-
-
-class _PacketKicks(Kicks):
-    """On a filtered lattice, a kick first drops what it would alias, and counts what is lost."""
-
-    split: Walled
-
-    def __init__(self, split: Walled, schedule: Schedule, hbar: float, is_steady: bool) -> None:
-        super().__init__(split, schedule, hbar)
-        self.is_steady = is_steady
-        """Whether every step meets the same values of V."""
-        self.losses: dict[int, float] = {}
-
-    def for_stage(self, stage: Stage, state: Complex) -> Kick:
-        kick = self._steady(stage, state) if self.is_steady else super().for_stage(stage, state)
-        if not any(grid.cutoff for grid in stage.grids):
-            return kick
-        before, factor, window = weight(state), 0.0, np.ones(())
-
-        def capped_kick(n: int) -> None:
-            nonlocal before, factor, window
-            if not (self.is_steady and math.isclose(factor, self.factors[n])):
-                factor, window = self.factors[n], self._window(stage, n)
-            state[0] *= window
-            self.losses[n] = 1 - weight(state) / before if before else 0.0
-            kick(n)
-            before = weight(state)
-
-        return capped_kick
-
-    def _steady(self, stage: Stage, state: Complex) -> Kick:
-        energy, flat = self._energy(stage, stage.start, 0).reshape(-1), state.reshape(-1)
-        angles, gains = energy.real.copy(), energy.imag if np.iscomplexobj(energy) else None
-
-        def kick(n: int) -> None:
-            rotate_phases(flat, angles, self.factors[n])
-            if gains is not None:
-                with np.errstate(all="ignore"):
-                    flat[...] *= np.exp(-self.factors[n] * gains)
-
-        return kick
-
-    def _energy(self, stage: Stage, n: int, rim: int) -> Values:
-        """V on the lattice of slice n, and on `rim` more points at each end."""
-        lines = []
-        for axis, grid in enumerate(stage.grids):
-            first, spacing = stage.positions(axis, slice(n, n + 1))
-            lines.append(first[0, 0] + spacing[0] * np.arange(-rim, grid.size + rim))
-        return self.split.remainder(np.ix_(*lines), float(self.schedule.times[n]))
-
-    def _window(self, stage: Stage, n: int) -> Real:
-        """One, falling to zero where the kick turns the phase by π from one point to the next."""
-        energy = self._energy(stage, n, 1).real
-        inner = [slice(1, -1)] * energy.ndim
-        window = (energy[tuple(inner)] < self.split.ceiling).astype(float)
-        for axis, grid in enumerate(stage.grids):
-            if grid.cutoff:
-                along = energy[(*inner[:axis], slice(None), *inner[axis + 1 :])]
-                share = _lesser_rise(along, axis) * (abs(self.factors[n]) / np.pi)
-                steep = share > 0.5
-                window[steep] *= erfc((share[steep] - 0.8) / 0.053) / 2
-        return np.asarray(window)
-
-
-def _lesser_rise(values: Real, axis: int) -> Real:
-    """At each inner point, the smaller change to a neighbour, so that a jump counts as no slope."""
-    rises = np.abs(np.diff(np.moveaxis(values, axis, 0), axis=0))
-    return np.moveaxis(np.minimum(rises[1:], rises[:-1]), 0, axis)
 
 
 class _Reader(Readout):
@@ -261,7 +110,9 @@ class Walk:
         stop = 0
         while stop < steps and (packet := packet.normalised()).amplitude:
             start, norm = stop, packet.norm
-            feel = self._feel(packet, start)
+            t, accuracy = float(times[start]), self.allowance.accuracy
+            feel = feel_under(packet, self.terrain.split, t, self.problem.hbar, accuracy)
+            self.findings.is_complex |= feel.is_complex
             stop = self._stop(packet, start, feel.gain)
             packet, neglect, rounding = self._leg(packet, start, stop, feel)
             # Earlier faults fade only if V absorbs everywhere, and grow with an amplified packet.
@@ -303,7 +154,7 @@ class Walk:
         self.values[columns] = psi
 
     def _leg(
-        self, packet: Packet, start: int, stop: int, feel: _Feel
+        self, packet: Packet, start: int, stop: int, feel: Feel
     ) -> tuple[Packet, float, float]:
         """The packet after the leg, and the relative amplitudes of neglect and of rounding."""
         problem, cap, times = self.problem, self.allowance.cap, self.schedule.times[: stop + 1]
@@ -363,27 +214,6 @@ class Walk:
         at_rest = (near & (np.abs(extent.mean_wave) < slack)).all()
         return np.zeros_like(slack) if at_rest else np.asarray(carrier)
 
-    def _feel(self, packet: Packet, n: int) -> _Feel:
-        lines, size = packet.points(), np.abs(packet.u)
-        values = self.terrain.split.remainder(lines, float(self.schedule.times[n]))
-        gain = float(values.imag[size > self.allowance.accuracy].max()) / self.problem.hbar
-        if self.problem.potential.time_dependent:
-            gain = max(gain, 0.0)
-        self.findings.is_complex |= np.iscomplexobj(values)
-        favours_rim = gain > 1.01 * max(values.imag[size > _BULK].max() / self.problem.hbar, 0.0)
-        values = values.real
-        slopes, energy = [], np.abs(values)
-        for axis, line in enumerate(lines):
-            slope = np.zeros(size.shape)
-            slope[(*[slice(None)] * axis, slice(1, -1))] = (
-                _lesser_rise(values, axis) / packet.spacing[axis]
-            )
-            slopes.append(slope[size > _BULK].max())
-            energy = energy + slope * np.abs(line).max()
-        # Far up a wall the phase is all rounding, but what lies there is dropped as too fast.
-        mean = float((energy * size**2)[size > _BULK].sum() / weight(packet.u))
-        return _Feel(np.array(slopes), mean, gain, bool(favours_rim))
-
     def _resolution(self, wanted: Real, ground: Ground) -> Real:
         cap = self.allowance.cap
         for_jumps = _ROUGH_FINENESS[cap.size] * cap * bool(ground.rough)
@@ -405,11 +235,11 @@ class Walk:
         )
         effort, sizes = Effort(leg.accuracy), np.array([half_range, bandwidth, self.allowance.cap])
         planners = [
-            _CappedPlanner(axis, half, band, cap, effort.depth + 0.4)
+            CappedPlanner(axis, half, band, cap, effort.depth + 0.4)
             for axis, (half, band, cap) in zip(frame, sizes.T.tolist(), strict=True)
         ]
         is_steady = not (split.potential.time_dependent or leg.velocity.any())
-        kicks, reader = _PacketKicks(split, self.schedule, hbar, is_steady), _Reader(self, leg)
+        kicks, reader = PacketKicks(split, self.schedule, hbar, is_steady), _Reader(self, leg)
 
         def initial(stage: Stage) -> Complex:
             u = packet.on_lattice(stage.grids, leg.centre, leg.carrier)

@@ -15,7 +15,8 @@ from fastpi._schwinger.horizon import Rays
 from fastpi._schwinger.separation import Factor
 from fastpi._survey.quadratic import Split
 from fastpi.potentials import Potential
-from fastpi.potentials._base import Array, Landmarks
+from fastpi.potentials._base import Landmarks
+from fastpi.potentials._numbers import Array
 
 _SHOULDERS = 5.0
 

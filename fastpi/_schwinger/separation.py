@@ -10,7 +10,8 @@ from fastpi._problem import Problem, Schedule
 from fastpi._survey.quadratic import no_split
 from fastpi._survey.survey import survey
 from fastpi.potentials import Potential
-from fastpi.potentials._base import AXES, Array, Landmarks
+from fastpi.potentials._base import AXES, Landmarks
+from fastpi.potentials._numbers import Array
 
 # Off round numbers, where a formula may have a removable singularity.
 _SKEW = 0.0137

@@ -1,23 +1,21 @@
 """What every potential offers, and the sums and multiples of potentials."""
 
-import cmath
-import numbers
+import functools
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from fastpi._types import Values
+from fastpi.potentials._faults import Faults
+from fastpi.potentials._numbers import Array, as_double, number
 
-Array: TypeAlias = NDArray[Any]
 Landmarks: TypeAlias = dict[str, list[tuple[float, float]]]
 PotentialLike: TypeAlias = "Potential | str | complex | Callable[..., Any]"
 
 AXES = ("x", "y", "z")
 VARIABLES = (*AXES, "t")
-
-_DOUBLE = np.dtype(np.float64)
 
 
 class Potential:
@@ -78,7 +76,7 @@ class Potential:
                 "pass one array per coordinate, and the time as t="
             )
         arrays = [as_double(coordinate) for coordinate in coordinates]
-        if self.analytic is False and any(array.dtype != _DOUBLE for array in arrays):
+        if self.analytic is False and any(array.dtype.kind == "c" for array in arrays):
             raise TypeError(f"{self} has no analytic continuation; give real coordinates")
         return arrays
 
@@ -107,16 +105,16 @@ class Potential:
         return f"{type(self).__name__}({', '.join(given)})"
 
     def __add__(self, other: PotentialLike) -> "Potential":
-        return _combine((1.0, self), (1.0, _operand(other)))
+        return _combine((1.0, self), (1.0, operand(other)))
 
     def __radd__(self, other: PotentialLike) -> "Potential":
-        return _combine((1.0, _operand(other)), (1.0, self))
+        return _combine((1.0, operand(other)), (1.0, self))
 
     def __sub__(self, other: PotentialLike) -> "Potential":
-        return _combine((1.0, self), (-1.0, _operand(other)))
+        return _combine((1.0, self), (-1.0, operand(other)))
 
     def __rsub__(self, other: PotentialLike) -> "Potential":
-        return _combine((1.0, _operand(other)), (-1.0, self))
+        return _combine((1.0, operand(other)), (-1.0, self))
 
     def __neg__(self) -> "Potential":
         return _combine((-1.0, self))
@@ -125,10 +123,10 @@ class Potential:
         return self
 
     def __mul__(self, other: PotentialLike) -> "Potential":
-        return _multiply(self, _operand(other))
+        return _multiply(self, operand(other))
 
     def __rmul__(self, other: PotentialLike) -> "Potential":
-        return _multiply(_operand(other), self)
+        return _multiply(operand(other), self)
 
     def __truediv__(self, divisor: complex) -> "Potential":
         value = number("the divisor of a potential", divisor)
@@ -142,25 +140,25 @@ class Constant(Potential):
 
     singularities = ()
     analytic = True
-    value: complex
+    _value: complex
 
     def __init__(self, value: complex) -> None:
-        self._set(value=number("a constant potential", value))
+        self._set(_value=number("a constant potential", value))
 
     def _evaluate(self, coordinates: Sequence[Array], t: float) -> Any:
-        return self.value
+        return self._value
 
     def _arguments(self) -> dict[str, Any]:
-        return {"value": self.value}
+        return {"value": self._value}
 
     def __repr__(self) -> str:
-        return repr(self.value)
+        return repr(self._value)
 
 
 class _Composite(Potential):
     """A potential made of others, which has the needs and the features of them all."""
 
-    parts: tuple[Potential, ...]
+    _parts: tuple[Potential, ...]
 
     def __init__(self, parts: Iterable[Potential]) -> None:
         parts = tuple(parts)
@@ -175,7 +173,7 @@ class _Composite(Potential):
         known = [part.singularities for part in parts if part.singularities is not None]
         singularities = tuple(dict.fromkeys(point for points in known for point in points))
         self._set(
-            parts=parts,
+            _parts=parts,
             dim=widest.dim,
             fixed_dim=any(part.fixed_dim for part in parts),
             time_dependent=any(part.time_dependent for part in parts),
@@ -186,11 +184,11 @@ class _Composite(Potential):
         )
 
     def _overflows(self, *coordinates: ArrayLike, t: float = 0.0) -> bool:
-        in_part = any(part._overflows(*coordinates, t=t) for part in self.parts)
+        in_part = any(part._overflows(*coordinates, t=t) for part in self._parts)
         return in_part or super()._overflows(*coordinates, t=t)
 
     def _landmarks(self) -> Landmarks:
-        found = [part._landmarks() for part in self.parts]
+        found = [part._landmarks() for part in self._parts]
         return {
             name: list(dict.fromkeys(mark for marks in found for mark in marks[name]))
             for name in VARIABLES
@@ -200,18 +198,18 @@ class _Composite(Potential):
 class Sum(_Composite):
     """A linear combination of potentials."""
 
-    weights: tuple[complex, ...]
+    _weights: tuple[complex, ...]
 
     def __init__(self, weights: Iterable[complex], parts: Iterable[Potential]) -> None:
         super().__init__(parts)
         factors = tuple(number("the factor of a potential", item) for item in weights)
-        if len(factors) != len(self.parts):
+        if len(factors) != len(self._parts):
             raise ValueError("a sum needs one weight for each of its parts")
-        self._set(weights=factors)
+        self._set(_weights=factors)
 
     def _evaluate(self, coordinates: Sequence[Array], t: float) -> Any:
         total = None
-        for weight, part in zip(self.weights, self.parts, strict=True):
+        for weight, part in zip(self._weights, self._parts, strict=True):
             values = part._evaluate(coordinates, t)
             if weight != 1:
                 values = weight * values
@@ -219,11 +217,11 @@ class Sum(_Composite):
         return total
 
     def _arguments(self) -> dict[str, Any]:
-        return {"weights": self.weights, "parts": self.parts}
+        return {"weights": self._weights, "parts": self._parts}
 
     def __repr__(self) -> str:
         text = ""
-        for weight, part in zip(self.weights, self.parts, strict=True):
+        for weight, part in zip(self._weights, self._parts, strict=True):
             negative = weight.imag == 0 and weight.real < 0
             size = -weight if negative else weight
             text += (" - " if negative else " + ") + ("" if size == 1 else f"{size!r} * ")
@@ -235,105 +233,28 @@ class Product(_Composite):
     """A product of potentials, such as a barrier times a formula in t."""
 
     def _evaluate(self, coordinates: Sequence[Array], t: float) -> Any:
-        total = self.parts[0]._evaluate(coordinates, t)
-        for part in self.parts[1:]:
+        total = self._parts[0]._evaluate(coordinates, t)
+        for part in self._parts[1:]:
             total = total * part._evaluate(coordinates, t)
         return total
 
     def _arguments(self) -> dict[str, Any]:
-        return {"parts": self.parts}
+        return {"parts": self._parts}
 
     def __repr__(self) -> str:
-        return " * ".join(f"({p!r})" if isinstance(p, Sum) else repr(p) for p in self.parts)
+        return " * ".join(f"({p!r})" if isinstance(p, Sum) else repr(p) for p in self._parts)
 
 
-class Faults:
-    """Records, in place of warnings, the floating-point faults met under `watch()`."""
-
-    overflow = False
-    any = False
-
-    def watch(self) -> np.errstate:
-        """The context in which faults are recorded. NumPy keeps it apart for each thread."""
-        return np.errstate(all="call", under="ignore", call=self._record)
-
-    def _record(self, kind: str, flag: int) -> None:
-        self.any = True
-        self.overflow |= kind == "overflow"
-
-
-def as_double(value: Any) -> Array:
-    """`value` as a float64 or complex128 array, copied only if it is not one already."""
-    array = np.asarray(value)
-    if array.dtype == _DOUBLE:
-        return array
-    if array.dtype.kind in "biufc":
-        return array.astype(np.complex128 if array.dtype.kind == "c" else _DOUBLE, copy=False)
-    if array.dtype.kind == "O" and all(
-        hasattr(item, "__float__") or isinstance(item, complex) for item in array.flat
-    ):
-        array = array.astype(np.complex128)
-        return array if array.imag.any() else array.real
-    raise TypeError(f"expected numbers but got {value!r:.60}")
-
-
-def is_number(value: object) -> bool:
-    """Whether `value` is one number, of Python's or NumPy's."""
-    if isinstance(value, np.ndarray):
-        return value.ndim == 0 and value.dtype.kind in "iufc"
-    return isinstance(value, numbers.Number) and not isinstance(value, bool)
-
-
-def number(name: str, value: Any) -> complex:
-    """One finite number: a float, unless it has an imaginary part."""
-    if not is_number(value):
-        raise TypeError(f"{name} must be one number, not {value!r:.60}")
-    try:
-        result = complex(value)
-    except OverflowError:
-        result = cmath.inf
-    if not cmath.isfinite(result):
-        raise ValueError(f"{name} is NaN or infinite; give a finite number")
-    return result if result.imag else result.real
-
-
-def finite_array(name: str, value: object) -> Array:
-    """A private array of finite numbers, real or complex."""
-    if np.ma.is_masked(value):
-        raise ValueError(f"{name} has masked entries; fill or remove them")
-    try:
-        array = as_double(value).copy()
-    except (TypeError, ValueError, OverflowError):
-        raise TypeError(f"{name} must be an array of numbers, not {value!r:.60}") from None
-    if not np.isfinite(array).all():
-        raise ValueError(f"{name} holds NaN or infinity; give finite numbers")
-    return array
-
-
-def given_singularities(points: ArrayLike | None, dim: int) -> tuple[complex, ...] | None:
-    """The singularities that a user states, checked."""
-    if points is None:
-        return None
-    array = finite_array("singularities", points).ravel()
-    if array.size and dim > 1:
-        raise ValueError("singularities describe a potential in one dimension; leave them out")
-    if not array.imag.all():
-        raise ValueError(
-            "singularities holds a real point, where V would not be smooth; "
-            "give the complex points, such as [1j, -1j] for 1/(1 + x^2)"
-        )
-    return tuple(complex(point) for point in array)
+@functools.singledispatch
+def operand(value: object) -> Potential:
+    """`value` as a term or a factor. `_convert` registers the kinds that build on this module."""
+    if not isinstance(value, Potential):
+        raise TypeError(f"a potential cannot be combined with {type(value).__name__}")
+    return value
 
 
 def _rebuild(kind: type[Potential], arguments: dict[str, Any]) -> Potential:
     return kind(**arguments)
-
-
-def _operand(value: PotentialLike) -> Potential:
-    # Imported late because formulas and callables are themselves built on this module.
-    from fastpi.potentials._convert import as_potential
-
-    return as_potential(value, "an operand of a potential")
 
 
 def _combine(*terms: tuple[complex, Potential]) -> Potential:
@@ -342,9 +263,9 @@ def _combine(*terms: tuple[complex, Potential]) -> Potential:
     parts: list[Potential] = []
     for weight, part in terms:
         if isinstance(part, Sum):
-            weights += [weight * inner for inner in part.weights]
-            parts += part.parts
-        elif not (isinstance(part, Constant) and part.value == 0):
+            weights += [weight * inner for inner in part._weights]
+            parts += part._parts
+        elif not (isinstance(part, Constant) and part._value == 0):
             weights.append(weight)
             parts.append(part)
     if not parts:
@@ -354,11 +275,11 @@ def _combine(*terms: tuple[complex, Potential]) -> Potential:
 
 def _multiply(left: Potential, right: Potential) -> Potential:
     if isinstance(left, Constant):
-        return _combine((left.value, right))
+        return _combine((left._value, right))
     if isinstance(right, Constant):
-        return _combine((right.value, left))
+        return _combine((right._value, left))
     return Product(
         part
         for side in (left, right)
-        for part in (side.parts if isinstance(side, Product) else (side,))
+        for part in (side._parts if isinstance(side, Product) else (side,))
     )

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from fastpi._types import Real
 from fastpi._validation import MAX_DIMENSION, positive, real_array, real_number
-from fastpi.potentials._base import AXES, Array, Landmarks, Potential, finite_array, number
+from fastpi.potentials._base import AXES, Landmarks, Potential
+from fastpi.potentials._numbers import Array, finite_array, number
 
 
 class _Hyperbolic(Potential):

@@ -2,9 +2,10 @@
 
 import functools
 
-from fastpi.potentials._base import Constant, Potential, is_number, number
+from fastpi.potentials._base import Constant, Potential, operand
 from fastpi.potentials._formula import Formula
 from fastpi.potentials._function import Function
+from fastpi.potentials._numbers import is_number, number
 
 _formula = functools.lru_cache(maxsize=128)(Formula)
 
@@ -30,3 +31,6 @@ def as_potential(V: object, name: str = "V") -> Potential:
         f"{name} must be a formula such as '1/cosh(x)^2', a callable, a number or a member of "
         f"fastpi.potentials, not {type(V).__name__}; for samples use Tabulated(x, values)"
     )
+
+
+operand.register(object, functools.partial(as_potential, name="an operand of a potential"))

@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastpi.potentials import _continuation, _wide_range
-from fastpi.potentials._base import AXES, Array, Faults, Landmarks, Potential, given_singularities
+from fastpi.potentials._base import AXES, Landmarks, Potential
 from fastpi.potentials._expression import Expression
+from fastpi.potentials._faults import Faults
 from fastpi.potentials._landmarks import landmarks
+from fastpi.potentials._numbers import Array, given_singularities
 from fastpi.potentials._parser import parse
 from fastpi.potentials._program import Program
 

@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastpi._types import Index
-from fastpi.potentials._base import Array, Faults, Potential, as_double, given_singularities
+from fastpi.potentials._base import Potential
+from fastpi.potentials._faults import Faults
+from fastpi.potentials._numbers import Array, as_double, given_singularities
 from fastpi.potentials._signature import Signature, describe, python_function, signature
 from fastpi.potentials._wide_math import with_wide_math
 

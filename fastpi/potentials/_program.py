@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastpi.potentials._base import VARIABLES, Array
+from fastpi.potentials._base import VARIABLES
 from fastpi.potentials._expression import NUMBER, Expression, last_uses
+from fastpi.potentials._numbers import Array
 from fastpi.potentials._operations import OPERATIONS
 
 # Below this many points a new array costs less than finding one to write over.

@@ -9,20 +9,21 @@ import pickle
 from collections.abc import Sequence
 from typing import Any
 
-from fastpi.potentials._base import Array, Constant, Potential, Product, Sum
+from fastpi.potentials._base import Constant, Potential, Product, Sum
 from fastpi.potentials._builtin import DoubleWell, Gaussians, Harmonic, RosenMorse, SmoothStep
 from fastpi.potentials._formula import Formula
+from fastpi.potentials._numbers import Array
 from fastpi.potentials._tabulated import Tabulated
 
 
 class Placeholder(Potential):
     """Stands for a potential whose code could not be stored."""
 
-    description: str
+    _description: str
 
     def __init__(self, description: str, dim: int, fixed_dim: bool, time_dependent: bool) -> None:
         self._set(
-            description=str(description),
+            _description=str(description),
             dim=int(dim),
             fixed_dim=bool(fixed_dim),
             time_dependent=bool(time_dependent),
@@ -30,15 +31,16 @@ class Placeholder(Potential):
 
     def _evaluate(self, coordinates: Sequence[Array], t: float) -> Any:
         raise ValueError(
-            f"the potential {self.description} holds a Python callable, which was not stored with "
+            f"the potential {self._description} holds a Python callable, which was not stored with "
             "the result; pass the callable itself, or use a formula, which is stored in full"
         )
 
     def _arguments(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _KINDS["callable"][1]}
+        public = {name: getattr(self, name) for name in ("dim", "fixed_dim", "time_dependent")}
+        return {"description": self._description} | public
 
     def __repr__(self) -> str:
-        return f"<{self.description}, not stored>"
+        return f"<{self._description}, not stored>"
 
 
 _KINDS: dict[str, tuple[type[Potential], tuple[str, ...]]] = {

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from fastpi._types import Real
 from fastpi._validation import choice, positive_integer, real_array
-from fastpi.potentials._base import Array, Landmarks, Potential, finite_array
+from fastpi.potentials._base import Landmarks, Potential
+from fastpi.potentials._numbers import Array, finite_array
 from fastpi.potentials._table_file import read_table
 
 if TYPE_CHECKING:

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastpi.potentials._base import VARIABLES, Array
+from fastpi.potentials._base import VARIABLES
 from fastpi.potentials._expression import NUMBER, Expression, Node, last_uses
+from fastpi.potentials._numbers import Array
 from fastpi.potentials._operations import OPERATIONS
 
 # Numbers within exp(±_PLAIN) keep s = 0, and with it the rounding of plain arithmetic.

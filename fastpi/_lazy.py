@@ -1,0 +1,302 @@
+"""A sweep of propagators as Dask tasks, with labelled axes."""
+
+import contextlib
+import inspect
+import itertools
+import math
+import operator
+import sys
+import uuid
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastpi import _labels as labels
+from fastpi import _propagator
+from fastpi import _validation as check
+from fastpi._entry import entry_point
+from fastpi._errors import AccuracyWarning, accuracy_sink, warn_accuracy
+from fastpi._extras import require
+from fastpi._integrals.methods import METHODS
+from fastpi._io._xarray import storable
+from fastpi._problem import MAX_MEMORY, MAX_WORK, Problem, Resources, checked_times
+from fastpi._types import Complex, Real
+from fastpi.potentials import Potential, as_potential
+
+if TYPE_CHECKING:
+    import xarray
+
+
+_CHUNK_BYTES = 2**25
+_MOST_STARTS_PER_CHUNK = 32
+_VALUES, _ERROR = labels.NAMES["propagator"].variable, "error"
+
+
+@entry_point
+def propagator(
+    V: Potential | str | complex | Callable[..., Any],
+    x1: ArrayLike,
+    x0: ArrayLike,
+    T: ArrayLike,
+    N: ArrayLike | None = None,
+    *,
+    hbar: ArrayLike = 1.0,
+    m: ArrayLike = 1.0,
+    parameters: Mapping[str, ArrayLike] | None = None,
+    chunk_size: int | None = None,
+    method: str = "auto",
+    tol: float = 1e-8,
+    times: ArrayLike | None = None,
+    dim: int | None = None,
+    threads: int | None = 1,
+    max_memory: float = MAX_MEMORY,
+    max_work: float = MAX_WORK,
+) -> "xarray.Dataset":
+    """`fastpi.propagator` over a sweep of parameters, computed only when it is asked for.
+
+    Args:
+        V: the potential or, with `parameters`, a function that takes them as keywords and
+            returns the potential.
+        T, N, hbar: each one value, or a sequence that becomes a dimension of the result.
+        m: as for `fastpi.propagator`, or a list of such lists, such as [[1], [2]], to sweep it.
+        parameters: for each keyword of V, one number or a sequence that becomes a dimension.
+        chunk_size: how many entries along the first axis of x0 one task computes.
+        threads, max_memory, max_work: these hold for each task.
+
+    The other arguments are those of `fastpi.propagator`.
+
+    Returns:
+        A Dataset of `G`, with dimensions (sweeps) + (x0) + (times) + (x1), and `error`, which
+        holds for each start point the estimated error of the chunk that it is in.
+    """
+    require("dask", "a lazy result", "dask", "xarray")
+    import xarray
+
+    named = _parameter_values(parameters)
+    potentials = _potentials(V, named)
+    swept = {
+        "T": _values("T", T, check.positive),
+        "N": np.array(None) if N is None else _values("N", N, check.positive_integer),
+        "hbar": _values("hbar", hbar, check.positive),
+    }
+    given_masses = check.real_array("m", m)
+    mass_rows = list(given_masses) if given_masses.ndim == 2 else [given_masses]
+    if not mass_rows:
+        raise ValueError("m is empty; give at least one mass")
+    widest = max(potentials, key=operator.attrgetter("dim"))
+    problem = Problem.checked(widest, x1, x0, 1, mass_rows[0], tol, dim)
+    for potential in potentials:
+        check.dimension(problem.dim, potential.dim, potential.fixed_dim, 1, None)
+    masses = [check.masses(row, problem.dim) for row in mass_rows]
+    check.choice("method", method, METHODS)
+    Resources.checked(threads, False, max_memory, max_work)
+
+    constants = [array.ravel().tolist() for array in swept.values()]
+    time_axis = _time_axis(times, swept["T"], constants[1])
+    sweep_axes = labels.joined(
+        *(labels.line_axis(name, array) for name, array in (named | swept).items() if array.ndim),
+        _mass_axis(masses) if given_masses.ndim == 2 else labels.joined(),
+    )
+    outer = labels.joined(sweep_axes, labels.start_axes(problem.x0, problem.dim))
+    inner = labels.joined(time_axis, labels.end_axes(problem.x1, problem.dim, "propagator"))
+    _refuse_clashes(named, problem, inner)
+
+    options = {"method": method, "tol": problem.tol, "dim": problem.dim}
+    limits = {"threads": threads, "max_memory": max_memory, "max_work": max_work}
+    if times is not None and not isinstance(times, str):
+        times = check.real_array("times", times)
+    job = _Job((potentials, *constants, masses), problem.x1, options | limits | {"times": times})
+    sweep_shape = tuple(len(sweep_axes.coords[name][1]) for name in sweep_axes.dims)
+    time_shape = () if times is None else time_axis.coords["t"][1].shape[-1:]
+    values, errors = _lazy_arrays(
+        job, sweep_shape, problem, time_shape + problem.target_shape, chunk_size
+    )
+
+    fixed = {name: array.item() for name, array in (named | swept).items() if not array.ndim}
+    fixed["m"] = None if given_masses.ndim == 2 else masses[0]
+    fixed["potential"] = repr(potentials[0]) if len(potentials) == 1 else None
+    return xarray.Dataset(
+        {_VALUES: (outer.dims + inner.dims, values), _ERROR: (outer.dims, errors)},
+        coords=outer.coords | inner.coords,
+        attrs=storable(fixed | options),
+    )
+
+
+@dataclass(frozen=True)
+class _Job:
+    """What all tasks share."""
+
+    choices: tuple[list[Any], ...]
+    """The values that V, T, N, hbar and m take."""
+    x1: Real
+    options: dict[str, Any]
+
+    def run(self, case: int, x0: Real) -> tuple[Complex, float]:
+        """The values and the error of one combination of the choices."""
+        indices = np.unravel_index(case, [len(values) for values in self.choices])
+        V, T, N, hbar, m = (values[i] for values, i in zip(self.choices, indices, strict=True))
+        place = f"V = {V!r}, T = {T:g}, N = {N}, hbar = {hbar:g}, m = {m}"
+        reasons: list[str] = []
+        token = accuracy_sink.set(reasons.append)
+        try:
+            result = _propagator.propagator(V, self.x1, x0, T, N, hbar=hbar, m=m, **self.options)
+        except ValueError as error:
+            error.add_note(f"It arose in the sweep at {place}.")
+            raise
+        finally:
+            accuracy_sink.reset(token)
+        for reason in reasons:
+            _warn_client(f"{reason} ({place})")
+        return result.values, result.error
+
+
+def _warn_client(message: str) -> None:
+    """Warn here or, from a worker of dask.distributed, on its clients."""
+    distributed = sys.modules.get("distributed")
+    if distributed is not None:
+        with contextlib.suppress(ValueError):  # This is no worker.
+            distributed.get_worker()
+            distributed.warn(message, AccuracyWarning)
+            return
+    warn_accuracy(message)
+
+
+def _lazy_arrays(
+    job: _Job,
+    sweep_shape: tuple[int, ...],
+    problem: Problem,
+    inner_shape: tuple[int, ...],
+    chunk_size: int | None,
+) -> tuple[Any, Any]:
+    """The values and the errors as two Dask arrays that share their tasks."""
+    import dask.array
+    from dask.delayed import delayed
+
+    da: Any = dask.array  # Its functions have no type annotations.
+    start_shape = problem.source_shape or (1,)
+    if 0 in start_shape + inner_shape:
+        raise ValueError("x0, x1 or times is empty, so there is nothing to compute; give points")
+    if chunk_size is None:
+        fitting = min(_CHUNK_BYTES // (16 * math.prod(inner_shape)), _MOST_STARTS_PER_CHUNK)
+        chunk_size = max(fitting // math.prod(start_shape[1:]), 1)
+    chunks = (check.positive_integer("chunk_size", chunk_size),) + (-1,) * len(start_shape)
+
+    outer = tuple(range(len(sweep_shape) + len(start_shape)))
+    sweep, start = outer[: len(sweep_shape)], outer[len(sweep_shape) :]
+    inner = tuple(range(len(outer), len(outer) + len(inner_shape)))
+    cases = da.from_array(np.arange(math.prod(sweep_shape)).reshape(sweep_shape), chunks=1)
+    starts = da.from_array(problem.sources.reshape(*start_shape, problem.dim), chunks=chunks)
+    # Each block of this array is a pair (values, errors). A callable has no fingerprint that
+    # can be trusted, so the name is random.
+    name = f"fastpi-{uuid.uuid4().hex}"
+    pairs = da.blockwise(
+        _chunk,
+        outer,
+        *(delayed(job, name=f"{name}-job", traverse=False), None),
+        *(cases, sweep),
+        *(starts, (*start, -1)),
+        concatenate=True,
+        name=name,
+        meta=np.empty((0,) * len(outer), object),
+    )
+    values, errors = (
+        da.blockwise(
+            operator.getitem,
+            outer + axes,
+            *(pairs, outer),
+            *(part, None),
+            new_axes=dict(zip(axes, inner_shape, strict=False)),
+            meta=np.empty((0,) * len(outer + axes), dtype),
+        )
+        for part, axes, dtype in ((0, inner, np.complex128), (1, (), np.float64))
+    )
+    if problem.source_shape:
+        return values, errors
+    only_start = (slice(None),) * len(sweep_shape) + (0,)
+    return values[only_start], errors[only_start]
+
+
+def _chunk(job: _Job, case: Any, starts: Real) -> tuple[Complex, Real]:
+    values, error = job.run(case.item(), starts[..., 0] if starts.shape[-1] == 1 else starts)
+    errors = np.full(case.shape + starts.shape[:-1], error)
+    return values.reshape(case.shape + values.shape), errors
+
+
+def _values(name: str, given: object, checked: Callable[[str, object], float]) -> Any:
+    """One checked number, or a sequence of them, as an array."""
+    items = np.asarray(given, dtype=object)
+    if items.ndim > 1 or not items.size:
+        raise ValueError(f"{name} must be one number or a flat, non-empty sequence of numbers")
+    return np.reshape([checked(name, item) for item in items.flat], items.shape)
+
+
+def _parameter_values(parameters: Mapping[str, ArrayLike] | None) -> dict[str, Any]:
+    if parameters is None:
+        return {}
+    if not isinstance(parameters, Mapping) or not all(isinstance(key, str) for key in parameters):
+        raise TypeError('parameters must map names to values, as in {"V0": [1, 2]}')
+    return {name: _values(name, given, _plain_number) for name, given in parameters.items()}
+
+
+def _plain_number(name: str, value: object) -> float:
+    """Integers stay integers, since V may count with them."""
+    return int(value) if isinstance(value, int | np.integer) else check.real_number(name, value)
+
+
+def _potentials(V: object, named: dict[str, Any]) -> list[Potential]:
+    """The potential for each combination of the parameters."""
+    if not named:
+        return [as_potential(V)]
+    if isinstance(V, Potential) or not callable(V) or not _takes(V, named):
+        raise TypeError(
+            f"with parameters, V must be a function of them alone ({', '.join(named)}) that "
+            "returns the potential, such as potentials.RosenMorse or "
+            "lambda V0: f'{V0}/cosh(x)^2'"
+        )
+    combinations = itertools.product(*(array.ravel().tolist() for array in named.values()))
+    return [as_potential(V(**dict(zip(named, values, strict=True)))) for values in combinations]
+
+
+def _takes(function: Callable[..., Any], keywords: dict[str, Any]) -> bool:
+    try:
+        inspect.signature(function).bind(**keywords)
+    except TypeError:
+        return False
+    except ValueError:  # It has no signature, so only a call can tell.
+        pass
+    return True
+
+
+def _time_axis(times: object, durations: Real, steps: list[int | None]) -> labels.Axes:
+    grids = [[checked_times(times, T, N) for N in steps] for T in durations.ravel().tolist()]
+    if grids[0][0] is None:
+        return labels.joined()
+    if not isinstance(times, str):
+        return labels.line_axis("t", check.real_array("times", times))
+    if len(steps) > 1:
+        raise ValueError('times="all" differs in length from one N to the next; list the times')
+    if not durations.ndim:
+        return labels.line_axis("t", grids[0][0])
+    table = np.array([row[0] for row in grids])
+    by_step = labels.line_axis("n", np.arange(table.shape[1]) + 1)
+    return labels.Axes(by_step.dims, by_step.coords | {"t": (("T", "n"), table)})
+
+
+def _mass_axis(masses: list[Real]) -> labels.Axes:
+    """One mass for all axes labels the sweep itself. Otherwise each axis has a coordinate."""
+    table = np.array(masses)
+    if (table == table[:, :1]).all():
+        return labels.line_axis("m", table[:, 0])
+    per_axis = {f"m{axis}": (("m",), row) for axis, row in zip("xyz", table.T, strict=False)}
+    return labels.Axes(("m",), labels.line_axis("m", np.arange(len(table))).coords | per_axis)
+
+
+def _refuse_clashes(named: dict[str, Any], problem: Problem, inner: labels.Axes) -> None:
+    dims, coords = labels.joined(labels.start_axes(problem.x0, problem.dim), inner)
+    taken = {*dims, *coords, "T", "N", "hbar", "m", "mx", "my", "mz", _VALUES, _ERROR}
+    taken |= {"method", "tol", "dim", "potential"}
+    for name in taken.intersection(named):
+        raise ValueError(f"the result already uses the name {name!r}; rename that parameter of V")
