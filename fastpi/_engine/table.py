@@ -6,13 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from fastpi._survey.quadratic import Split
+from fastpi._survey.quadratic import EPSILON, Split
 from fastpi._types import Real
 from fastpi.kernels._stepping import TABLE_TERMS
 
 _NODES = chebyshev.chebpts1(TABLE_TERMS) / 2
 _FROM_SAMPLES = np.linalg.inv(np.vander(_NODES)).T.copy()
 _MOST_PANELS = 2**20
+# An error within this factor of the accuracy that narrower panels do not halve is noise in V.
+_NOISE = 1e3
 
 
 @dataclass(frozen=True)
@@ -29,16 +31,20 @@ class Table:
 
 def tabulate(split: Split, low: float, high: float, width: float, accuracy: float) -> Table | None:
     """Halve `width` until the table is good to `accuracy`, or give up if that takes too many."""
+    before = np.inf
     while (panels := int((high - low) / width) + 1) <= _MOST_PANELS:
         middles = low + width * (np.arange(panels) + 0.5)
         samples = split.remainder([middles + width * _NODES[:, None]], 0.0)
         if np.iscomplexobj(samples):
             return None
+        # Far out, W is the rounded difference of two large numbers.
+        allowed = accuracy + 8 * EPSILON * np.abs(split.quadratic([middles], 0.0))
+        allowed = np.broadcast_to(allowed, panels)
         ends = samples[0, [0, -1]].astype(float)
-        ends[np.abs(ends) < accuracy / 2] = 0.0
+        ends[np.abs(ends) < allowed[[0, -1]] / 2] = 0.0
         start, after = (
-            int(np.argmax(np.abs(ordered - end).max(axis=0) > accuracy))
-            for ordered, end in zip((samples, samples[:, ::-1]), ends, strict=True)
+            int(np.argmax((np.abs(samples - end).max(axis=0) > allowed)[::order]))
+            for order, end in zip((1, -1), ends, strict=True)
         )
         start = min(start, panels - after - 1)
         active = samples[:, start : panels - after].real
@@ -47,10 +53,14 @@ def tabulate(split: Split, low: float, high: float, width: float, accuracy: floa
         coefficients[:, -1] += active[0]
         # The error of interpolation at these nodes is largest where two panels meet.
         seams = split.remainder([middles[start : panels - after] + width / 2], 0.0)
-        error = np.abs(np.polyval(coefficients.T, 0.5) - seams).max()
-        if error <= accuracy:
+        errors = np.abs(np.polyval(coefficients.T, 0.5) - seams)
+        excess = (errors / allowed[start : panels - after]).max()
+        if excess <= 1:
             return Table(low, high, low + start * width, width, coefficients, ends)
-        width *= min(0.9 * (accuracy / error) ** (1 / TABLE_TERMS), 0.75)
+        if before / 2 < excess < _NOISE:
+            break
+        before = excess
+        width *= min(0.9 * excess ** (-1 / TABLE_TERMS), 0.75)
     return None
 
 
