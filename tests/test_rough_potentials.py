@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy.interpolate import interp1d
 from scipy.special import erf
 
 import fastpi
-from tests.helpers import lattice_truth, true_error, with_warnings
+from tests.helpers import assert_meets_tolerance, lattice_truth, true_error, with_warnings
+from tests.reference import oracle
 
 X = np.linspace(-5, 5, 11) + 0.05
 
@@ -54,3 +56,18 @@ def test_continuum_limit_of_a_square_barrier_warns():
     smooth = fastpi.propagator("(tanh(40*(x + 1)) - tanh(40*(x - 1)))/2", X, -2.0, 1.0, tol=1e-3)
     assert true_error(result, smooth.values) <= result.error + 1e-2
     assert result.error < 0.5
+
+
+@pytest.mark.parametrize("kind", ["single precision", "spline"])
+def test_slight_roughness_leaves_the_continuum_limit_within_reach(kind):
+    def barrier(x):
+        return 1 - np.tanh(x) ** 2
+
+    knots = np.linspace(-14, 14, 1001)
+    V = {
+        "single precision": lambda x: barrier(x).astype(np.float32),
+        "spline": interp1d(knots, barrier(knots), "cubic", bounds_error=False, fill_value=0.0),
+    }[kind]
+    result = fastpi.propagator(V, X, -2.0, 2.0, tol=1e-6)
+    assert max(result.steps) < 500
+    assert_meets_tolerance(result, oracle.rosen_morse(X, -2.0, 2.0, hbar=1.0), 1e-7)

@@ -13,6 +13,8 @@ from fastpi._types import Real
 SHARE = 1 / 8
 """Of the tolerance, for each run: extrapolation amplifies their errors."""
 
+Runs = list[tuple[int, Solution]]
+
 _MOST_RUNS_COMBINED = 5
 # If each run leaves 85% of the error, as for a jump in V, the changes to come add up to this.
 _SLOW_SERIES = 8.0
@@ -51,9 +53,9 @@ def extrapolate(
 
     Before the expansion in 1/N² holds, extrapolations from neighbouring sets of runs disagree.
     Each order is compared with the same order one run earlier, and the steadiest is taken.
-    Unless V is `smooth` there is no such expansion, and the last run is the answer.
+    Unless V is `smooth` the expansion ends in an erratic term, and one comparison is not enough.
     """
-    runs: list[tuple[int, Solution]] = []
+    runs: Runs = []
     changes: list[Real] = []
     best: Limit | None = None
     for count in steps:
@@ -63,19 +65,19 @@ def extrapolate(
             if best is None:
                 raise
             return _short(best, f"the continuum limit needs more steps, and {error}")
-        if len(runs) < 3:
+        if len(runs) < (3 if smooth else 4):
             continue
-        orders = range(2, len(runs)) if smooth else [1]
-        order, solution, change = min(
-            (_candidate(runs, k) for k in orders), key=lambda c: c[2].max()
-        )
+        order, solution, change = _steadiest(runs) if smooth else _safest(runs)
         changes.append(change)
-        if len(changes) < 2:
+        if smooth and len(changes) < 2:
             continue
-        falling = smooth and change.max() < changes[-2].max() / 3
         at_floor = bool((change <= 2 * solution.errors).all())
-        settled = smooth and (falling or at_floor)
-        remainder = change if settled else _SLOW_SERIES * np.maximum(change, changes[-2])
+        if not smooth:
+            remainder = _SLOW_SERIES * change
+        elif at_floor or change.max() < changes[-2].max() / 3:
+            remainder = change
+        else:
+            remainder = _SLOW_SERIES * np.maximum(change, changes[-2])
         best = Limit(
             replace(solution, errors=solution.errors + remainder),
             tuple(n for n, _ in runs[-order:]),
@@ -95,7 +97,21 @@ def extrapolate(
     return _short(best, "G_N approaches its limit slowly, as it does where V has a jump or a kink")
 
 
-def _candidate(runs: list[tuple[int, Solution]], order: int) -> tuple[int, Solution, Real]:
+def _steadiest(runs: Runs) -> tuple[int, Solution, Real]:
+    """The order that changed least with the last run, its result, and that change."""
+    return min((_candidate(runs, k) for k in range(2, len(runs))), key=lambda c: c[2].max())
+
+
+def _safest(runs: Runs) -> tuple[int, Solution, Real]:
+    """Likewise over the last two runs. High orders amplify the errors of the runs themselves."""
+    candidates = []
+    for order in range(1, len(runs) - 1):
+        _, solution, change = _candidate(runs, order)
+        candidates.append((order, solution, np.maximum(change, _candidate(runs[:-1], order)[2])))
+    return min(candidates, key=lambda c: (c[1].errors + _SLOW_SERIES * c[2]).max())
+
+
+def _candidate(runs: Runs, order: int) -> tuple[int, Solution, Real]:
     solution = combine(runs[-order:])
     return order, solution, solution.distance(combine(runs[-order - 1 : -1]))
 
