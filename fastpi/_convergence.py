@@ -133,7 +133,11 @@ def convergence(
         landscape = None
         for i, N in enumerate(sizes):
             schedule = Schedule.uniform(T, N)
-            if landscape is None or problem.potential.time_dependent:
+            if (
+                landscape is None
+                or landscape.survey.is_confined
+                or problem.potential.time_dependent
+            ):
                 landscape = Landscape.explore(problem, schedule)
             solver = Solver(problem, landscape, schedule, Budget(resources, advance))
             solution = methods.solve(solver, method, problem.tol)

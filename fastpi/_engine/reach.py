@@ -12,6 +12,8 @@ from fastpi._types import Index, Real
 
 # The most that a feature's smeared bandwidth times the distance from it can be.
 _STENCIL_PHASE = 100.0
+# Fresnel lengths beyond its turning point at which a path still feels W.
+_TUNNELLING = 6.0
 
 
 @dataclass(frozen=True)
@@ -50,20 +52,11 @@ def find_reach(
     found: Survey, frame: Frame, sources: Real, targets: Real, outputs: Index, margin: float
 ) -> Reach:
     """`margin` is how many Fresnel lengths a lattice extends beyond the paths that it holds."""
-    hulls = np.array(
-        [_hull(axis, sources[:, i], targets[:, i], outputs) for i, axis in enumerate(frame)]
-    )
-    levers = [_lever(axis, outputs) for axis in frame]
-    fresnel = np.array(
-        [
-            np.sqrt(axis.hbar * lever / abs(axis.mass))
-            for axis, lever in zip(frame, levers, strict=True)
-        ]
-    )
+    hulls, levers, fresnel = _scales(frame, sources, targets, outputs)
     level = _outermost_level(found, frame, hulls, levers, 2 * margin * fresnel)
-    axes, certain, rough, flat, steepness = [], True, False, True, 0.0
+    axes, certain, rough, flat, steepness = [], not found.is_stiff, False, True, 0.0
     for i, (axis, cells) in enumerate(zip(frame, found.cells, strict=True)):
-        kept = (cells.level <= level) & (cells.force.any(axis=0) | (cells.bandwidth > 0))
+        kept = _active(cells, level)
         ends = [
             _end(found, cells, kept, axis, sign, hull, sources[:, i], levers[i], float(fresnel[i]))
             for sign, hull in zip((-1, 1), hulls[i], strict=True)
@@ -80,6 +73,37 @@ def find_reach(
     # Slopes too gentle to show between neighbouring points can still add up across a grid.
     flat &= found.span[level] == 0
     return Reach(tuple(axes), flat, certain, rough, found.magnitude + steepness)
+
+
+def excursions(
+    found: Survey, frame: Frame, sources: Real, targets: Real, outputs: Index
+) -> tuple[int, Real]:
+    """The last nested grid that paths reach, and how far they get from its middle on each axis."""
+    hulls, levers, fresnel = _scales(frame, sources, targets, outputs)
+    rim = _TUNNELLING * fresnel
+    level = _outermost_level(found, frame, hulls, levers, rim)
+    distances = np.empty_like(hulls)
+    for (i, side), hull in np.ndenumerate(hulls):
+        cells, sign = found.cells[i], 2 * side - 1
+        farthest, _ = _farthest(
+            found, cells, _active(cells, level), frame[i], sign, sign * hull, levers[i]
+        )
+        distances[i, side] = farthest - sign * found.middle[i]
+    return level, distances.max(axis=1) + rim
+
+
+def _scales(
+    frame: Frame, sources: Real, targets: Real, outputs: Index
+) -> tuple[Real, list[float], Real]:
+    """The hull, the lever and the Fresnel length of each axis."""
+    hulls = [_hull(axis, sources[:, i], targets[:, i], outputs) for i, axis in enumerate(frame)]
+    levers = [_lever(axis, outputs) for axis in frame]
+    fresnel = np.sqrt(np.multiply(levers, [axis.hbar / abs(axis.mass) for axis in frame]))
+    return np.array(hulls), levers, fresnel
+
+
+def _active(cells: Cells, level: int) -> np.ndarray:
+    return np.asarray((cells.level <= level) & (cells.force.any(axis=0) | (cells.bandwidth > 0)))
 
 
 def _hull(axis: AxisFrame, sources: Real, targets: Real, outputs: Index) -> tuple[float, float]:
@@ -132,6 +156,52 @@ def _outermost_level(
     return int(levels[reached][-1])
 
 
+def _sag(axis: AxisFrame) -> float:
+    """How far a path with both ends fixed can move per unit of steady acceleration."""
+    if axis.crossings[-1]:
+        return np.inf
+    weights = np.gradient(axis.times) * axis.B
+    later = np.cumsum((weights * axis.remaining)[::-1])[::-1]
+    sags = axis.B * (axis.remaining * (np.cumsum(weights) - weights) + later)
+    return float(sags.max()) * abs(axis.mass) / axis.hbar
+
+
+def _travel(found: Survey, cells: Cells, order: Index, axis: AxisFrame, lever: float) -> Real:
+    """How far the first 1, 2, ... cells can move a path with both ends fixed."""
+    classical, quantum = _deflections(found, cells, order, axis)
+    if not (found.is_stiff and np.isfinite(sag := _sag(axis))):
+        return lever * (classical + quantum)
+    # The impulse cannot all come at the best moment. That decides whether such paths are bounded.
+    strongest = np.maximum.accumulate(cells.force[:, order].max(axis=0))
+    return np.minimum(lever * classical, sag * strongest / abs(axis.mass)) + lever * quantum
+
+
+def _farthest(
+    found: Survey,
+    cells: Cells,
+    kept: np.ndarray,
+    axis: AxisFrame,
+    sign: int,
+    edge: float,
+    lever: float,
+) -> tuple[float, bool]:
+    """sign · the farthest point at which a path can turn, and whether the survey ends too soon."""
+    near, far = (cells.low, cells.high) if sign > 0 else (-cells.high, -cells.low)
+    outside = np.flatnonzero(kept & (far > edge))
+    outside = outside[np.argsort(near[outside])]
+    travel = _travel(found, cells, outside, axis, lever)
+    # Whatever happened nearer in, the outer half of the way out and back needs its own turn.
+    distance = near[outside] - edge
+    outer = _travel(found, cells, outside[::-1], axis, lever)[::-1]
+    halfway = np.searchsorted(np.maximum.accumulate(far[outside]), edge + distance / 2)
+    turning = np.flatnonzero((distance <= travel) & (distance / 2 <= outer[halfway]))
+    if not turning.size:
+        return edge, False
+    last = turning[-1]
+    endless = cells.level[outside[last]] == LEVELS - 1 and not cells.rough[outside[last]]
+    return min(edge + travel[last], far[outside[: last + 1]].max()), bool(endless)
+
+
 def _end(
     found: Survey,
     cells: Cells,
@@ -147,26 +217,13 @@ def _end(
     index = np.flatnonzero(kept)
     near, far = (cells.low, cells.high) if sign > 0 else (-cells.high, -cells.low)
     edge, start = sign * hull, float((sign * sources).max())
-    outside = index[far[index] > edge]
-    outside = outside[np.argsort(near[outside])]
-    travel = lever * np.add(*_deflections(found, cells, outside, axis))
-    # Whatever happened nearer in, the outer half of the way out and back needs its own turn.
-    distance = near[outside] - edge
-    outer = lever * np.add(*_deflections(found, cells, outside[::-1], axis))[::-1]
-    halfway = np.searchsorted(np.maximum.accumulate(far[outside]), edge + distance / 2)
-    turning = np.flatnonzero((distance <= travel) & (distance / 2 <= outer[halfway]))
-    farthest = edge
-    if turning.size:
-        farthest = min(edge + travel[turning[-1]], far[outside[: turning[-1] + 1]].max())
-        if (
-            cells.level[outside[turning[-1]]] == LEVELS - 1
-            and not cells.rough[outside[turning[-1]]]
-        ):
-            raise LimitError(
-                "V can send paths back from every distance that was examined, so no lattice holds "
-                "them: it is neither bounded nor a quadratic form far away, or has structure far "
-                "finer than the problem. Truncate it, shorten T, or use fastpi.evolve"
-            )
+    farthest, endless = _farthest(found, cells, kept, axis, sign, edge, lever)
+    if endless:
+        raise LimitError(
+            "V can send paths back from every distance that was examined, so no lattice holds "
+            "them: it is neither bounded nor a quadratic form far away, or has structure far "
+            "finer than the problem. Truncate it, shorten T, or use fastpi.evolve"
+        )
 
     # Each boundary leaves the cells outside it to bend paths. Take the one with the least width.
     index = index[near[index] <= farthest]

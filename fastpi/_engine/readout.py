@@ -100,14 +100,26 @@ class Amplitudes:
     """G for some sources: u times the quadratic part's propagator and the two half kicks."""
 
     def __init__(
-        self, targets: Targets, sources: Real, schedule: Schedule, hbar: float, out: Complex
+        self,
+        targets: Targets,
+        sources: Real,
+        schedule: Schedule,
+        hbar: float,
+        out: Complex,
+        opening: float = 0.0,
     ) -> None:
         self.targets, self.sources, self.schedule, self.hbar = targets, sources, schedule, hbar
         self.values = out
         """Of shape (sources, outputs, targets)."""
         self.largest, self.gain, self.rounding = np.zeros((3, *out.shape[:2]))
         """For each source and output: max |G|, |G / u|, and the relative rounding of the phase."""
-        self.start = targets.split.remainder(list(sources.T), 0.0) * (-schedule.weights[0] / hbar)
+        split, start = targets.split, list(sources.T)
+        first = split.remainder(start, opening)
+        if opening:  # The frame has taken the quadratic part at t = 0.
+            first = np.asarray(
+                first + split.quadratic(start, opening) - split.quadratic(start, 0.0)
+            )
+        self.start = first * (-schedule.weights[0] / hbar)
 
     def finish(self, frame: Frame, slices: Index, u: Complex) -> None:
         times, points = self.schedule.times, self.targets.points

@@ -17,7 +17,7 @@ from fastpi._engine.lattice import Effort, Stage
 from fastpi._engine.planners import RayPlanner
 from fastpi._engine.readout import Amplitudes, Readout
 from fastpi._engine.solution import Solution
-from fastpi._engine.stitching import Integrals, Run, stitch
+from fastpi._engine.stitching import SWAMPED, Integrals, Run, stitch
 from fastpi._problem import Problem, Schedule
 from fastpi._survey.quadratic import EPSILON, Split
 from fastpi._threads import map_threads
@@ -28,6 +28,8 @@ MakeIntegrals = Callable[[Split, Schedule], Integrals]
 
 _BATCH_POINTS = 2**16
 _NEAR_FOCUS = 20
+# Noise this large is part of the scale against which it is measured.
+_MOST_NOISE = 0.1
 # Less work than this is not worth a second thread, or a table of V.
 _THREAD_WORK, _TABLE_STEPS = 2e5, 48
 
@@ -104,6 +106,8 @@ class Solver:
         boost = np.maximum(gain / scale, 1.0)
         rounding = phase * largest / scale + EPSILON * kicks * boost
         truncation = report.leak * gain / scale + effort.accuracy * bool(report.stages) * boost
+        if self.landscape.survey.amplifies and effort.adaptive and truncation.max() > _MOST_NOISE:
+            raise ValueError(SWAMPED)
         return Solution(values, scale, truncation + rounding, rounding, report)
 
     def _prepare(self, effort: Effort) -> float:
@@ -163,7 +167,9 @@ class Solver:
         sources, landscape, hbar = self.sources[batch], self.landscape, self.problem.hbar
         split = landscape.split
         threads = self.budget.resources.threads if integrals or len(sources) == self.shape[0] else 1
-        amplitudes = Amplitudes(landscape.targets, sources, self.schedule, hbar, values[batch])
+        amplitudes = Amplitudes(
+            landscape.targets, sources, self.schedule, hbar, values[batch], landscape.opening
+        )
         if self.schedule.outputs[0] == 1:
             self._finish_unscattered(
                 amplitudes, self.frame, self.schedule.until(self.schedule.outputs[:1])
@@ -188,6 +194,7 @@ class Solver:
                 integrals=integrals(split, group.schedule) if integrals else None,
                 rounding=group.reach.size,
                 threads=threads,
+                amplifies=landscape.survey.amplifies,
             )
             reports.append(stitch(run, self.budget))
         return amplitudes, reports

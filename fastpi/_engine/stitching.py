@@ -27,7 +27,14 @@ from fastpi._engine.workspace import Workspace, workspace
 from fastpi._survey.quadratic import EPSILON
 from fastpi._types import Complex, Index, Real
 
+SWAMPED = (
+    "Im V > 0 amplifies some paths so much that their rounding errors swamp G at x1; lower or "
+    "truncate Im V, or shorten T"
+)
+
 _LARGEST_CONCESSION = 1e-7
+# After this many refinements, what still fills the spectrum is amplified noise.
+_HOPELESS = 7
 
 
 class Integrals(Protocol):
@@ -77,6 +84,7 @@ class Run:
     """The rounding error of V over the machine epsilon."""
     threads: int = 1
     """For the lines of a lattice in two or three dimensions."""
+    amplifies: bool = False
 
 
 def stitch(run: Run, budget: Budget) -> Report:
@@ -88,7 +96,7 @@ def stitch(run: Run, budget: Budget) -> Report:
 def _stitch(run: Run, budget: Budget, space: Workspace) -> Report:
     report, start, last = Report(), run.first, int(run.outputs[-1])
     saved: tuple[Stage, Complex] | None = None
-    failures = 0
+    failures, amplitude = 0, 1.0
     while start < last:
         stage = _propose(run, start, saved[0] if saved else None)
         points = math.prod(stage.shape)
@@ -96,7 +104,7 @@ def _stitch(run: Run, budget: Budget, space: Workspace) -> Report:
         coarse, narrow = list(run.integrals.begin(stage)) if run.integrals else [], []
         if not coarse:
             # The floor is an estimate, so it rises while refinement does not help.
-            floor = _noise_floor(run, stage, saved)
+            floor = _noise_floor(run, stage, saved, amplitude)
             floor = max(floor, min(floor * 4.0**failures, _LARGEST_CONCESSION))
             limit = (
                 max(run.effort.allowance * run.effort.accuracy, floor)
@@ -116,6 +124,13 @@ def _stitch(run: Run, budget: Budget, space: Workspace) -> Report:
                 )
             coarse = [axis for axis, tail in enumerate(tails) if tail > limit]
             narrow = [axis for axis, edge in enumerate(edges) if edge > limit]
+            if run.amplifies and (coarse or narrow):
+                # Rounding noise grows with the state, and no lattice would remove it.
+                amplitude, before = max(amplitude, 16 * float(np.abs(state).max())), amplitude
+                if amplitude > 4 * before:
+                    continue
+                if failures >= _HOPELESS and max(tails) > 1e-3 * amplitude:
+                    raise ValueError(SWAMPED)
         for axis in coarse:
             run.planners[axis].refine(stage.stop, stage.grids[axis])
         for axis in narrow:
@@ -128,7 +143,7 @@ def _stitch(run: Run, budget: Budget, space: Workspace) -> Report:
         for planner, grid, tail in zip(run.planners, stage.grids, tails, strict=True):
             planner.accept(stage.stop, grid, tail / limit)
         _record(report, stage, max(*tails, *edges))
-        saved, start, failures = (stage, state), stage.stop, 0
+        saved, start, failures, amplitude = (stage, state), stage.stop, 0, 1.0
     return report
 
 
@@ -141,14 +156,16 @@ def _propose(run: Run, start: int, previous: Stage | None) -> Stage:
     return Stage(start, stop, grids, run.frame, run.sources)
 
 
-def _noise_floor(run: Run, stage: Stage, saved: tuple[Stage, Complex] | None) -> float:
+def _noise_floor(
+    run: Run, stage: Stage, saved: tuple[Stage, Complex] | None, amplitude: float
+) -> float:
     """What rounding errors alone can put into the top band. No refinement would remove it."""
     size = max(grid.size for grid in stage.grids)
     per_step = EPSILON * (4 + run.rounding * float(np.abs(run.kicks.factors).max()))
     floor = 0.2 * per_step * math.sqrt(size * stage.stop)
     if saved is None or 1e4 * floor < run.effort.accuracy:
-        return floor
-    return floor * max(float(np.abs(saved[1]).max()), 1.0)
+        return floor * amplitude
+    return floor * max(float(np.abs(saved[1]).max()), amplitude)
 
 
 def _record(report: Report, stage: Stage, leak: float) -> None:

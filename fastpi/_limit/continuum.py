@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -19,23 +18,28 @@ from fastpi._problem import Problem, Schedule
 from fastpi._survey.grids import core_box
 from fastpi._survey.moments import history
 from fastpi._survey.quadratic import no_split
-from fastpi._types import Real
+from fastpi._types import Real, Values
 
 TYPICAL_STEPS = 1500
 """The total over all runs, for the progress bar."""
 
 _BASE_DENSITY = 8
 _MOST_STEPS = 2**18
+_OPENING = 1e-16
 
 
-def time_knots(problem: Problem, T: float) -> Real:
-    """Times that divide a changing potential into smooth pieces."""
+def time_knots(problem: Problem, T: float, opening: float = 0.0) -> Real:
+    """Times that divide a changing potential into smooth pieces. Before `opening` it is steady."""
     V = problem.potential
     if not V.time_dependent:
         return np.empty(0)
     points = np.concatenate([problem.sources, problem.targets])
     middle, half_width, _ = core_box(points, problem.mass, problem.hbar, T)
-    sample = partial(history, no_split(V, problem.mass), middle, half_width)
+    whole = no_split(V, problem.mass)
+
+    def sample(times: Real) -> Values:
+        return history(whole, middle, half_width, np.maximum(times, opening))
+
     allowed = accuracy_for(SHARE * problem.tol) * problem.hbar
     return timeline.resolving_knots(sample, T, V._landmarks().get("t", []), allowed)
 
@@ -49,7 +53,9 @@ class Continuum:
 
     @classmethod
     def explore(cls, problem: Problem, wanted: Real) -> "Continuum":
-        knots = time_knots(problem, float(wanted[-1]))
+        # V at the instant t = 0 has no effect, and short first steps need very large lattices.
+        opening = _OPENING * float(wanted[0]) * problem.potential.time_dependent
+        knots = time_knots(problem, float(wanted[-1]), opening)
         base = timeline.base_schedule(wanted, knots, _BASE_DENSITY, math.inf)
         landscape = Landscape.explore(
             replace(problem, tol=SHARE * problem.tol), timeline.subdivide(base, 4)
@@ -66,7 +72,7 @@ class Continuum:
             base = timeline.base_schedule(
                 wanted, knots, _BASE_DENSITY, max(longest, 64 * wanted[-1] / _MOST_STEPS)
             )
-        return cls(landscape, base)
+        return cls(replace(landscape, opening=opening), base)
 
     def covers(self, problem: Problem) -> bool:
         return self.landscape.covers(problem)

@@ -42,6 +42,17 @@ class Survey:
     is_complex: bool = False
     amplifies: bool = False
     oscillates: bool = False
+    is_confined: bool = False
+    """The grids end where paths were found to end."""
+
+    def grows(self, power: float) -> bool:
+        """Whether W outgrows that power of the distance on the outermost grids."""
+        return bool(self.span[-1] > WIDENING ** (2 * power) * self.span[-3] > 0)
+
+    @property
+    def is_stiff(self) -> bool:
+        """Whether the force of W rises with distance, so that paths are only just bounded."""
+        return self.is_confined or self.grows(1.25)
 
     def extent(self, levels: Index) -> Real:
         """How far from the middle each axis is surveyed, up to each of these levels."""

@@ -31,8 +31,8 @@ class SurveyGrid:
     half_width: Real
     points: int
     level: int
-    hole: float = 0.0
-    """The fraction of its width that a finer grid has covered."""
+    hole: tuple[float, ...] = (0.0, 0.0, 0.0)
+    """The fraction of its width along each axis that a finer grid has covered."""
 
     @cached_property
     def remoteness(self) -> float:
@@ -60,8 +60,9 @@ def core_box(points: Real, mass: Real, hbar: float, T: float) -> tuple[Real, Rea
 
 
 def survey_grids(
-    split: Split, points: Real, middle: Real, half_width: Real, fresnel: Real
+    split: Split, points: Real, middle: Real, half_width: Real, fresnel: Real, bounds: Real
 ) -> Iterator[SurveyGrid]:
+    """No grid is centred or nested farther from the middle than `bounds`."""
     dim = middle.size
     wanted = 2 * (half_width / fresnel).max() * _POINTS_PER_FRESNEL_LENGTH[dim]
     unit = 2048 if dim == 1 else 16
@@ -69,10 +70,12 @@ def survey_grids(
         SurveyGrid(middle, half_width, unit * int(np.clip(wanted, *_CORE_POINTS[dim]) / unit), 0)
     ]
     for level in range(1, LEVELS):
-        hole = TRUSTED / WIDENING
-        nested.append(
-            SurveyGrid(middle, half_width * WIDENING**level, _OUTER_POINTS[dim], level, hole)
-        )
+        inner = nested[-1].half_width
+        if (inner >= bounds).all():
+            break
+        outer = np.clip(bounds, inner, inner * WIDENING)
+        hole = tuple((TRUSTED * inner / outer).tolist())
+        nested.append(SurveyGrid(middle, outer, _OUTER_POINTS[dim], level, hole))
     yield from nested
 
     # After a long time the Fresnel length dwarfs the scale on which the user posed the problem.
@@ -85,7 +88,8 @@ def survey_grids(
     ):
         distance = (np.abs(centre - middle) / (TRUSTED * half_width)).max()
         level = int(np.ceil(np.log(max(distance, 1.0)) / np.log(WIDENING)))
-        if level < LEVELS and (width < nested[level].spacing / 2).any():
+        within = level < LEVELS and (np.abs(centre - middle) <= bounds).all()
+        if within and (width < nested[min(level, len(nested) - 1)].spacing / 2).any():
             yield SurveyGrid(centre, np.minimum(width * count / 8, half_width), count, level)
 
 

@@ -36,7 +36,7 @@ class Split:
     basis: Real | None = None
     """None where the normal axes are the user's own."""
     radius: Real | None = None
-    """For a quadratic that changes with time, the distance at which it is measured."""
+    """For a quadratic that changes with time, the distances at which h and g are measured."""
     _measured: dict[float, tuple[Real, Real]] = field(default_factory=dict)
 
     @cached_property
@@ -58,13 +58,13 @@ class Split:
         if self.radius is None:
             return self.stiffness, self.slope
         if t not in self._measured:
-            dim = self.centre.size
-            points = self.centre + np.concatenate([np.diag(self.radius), -np.diag(self.radius)])
-            points = np.concatenate([points, self.centre[None] + 1e-7 * self.radius])
+            far, near = self.radius
+            steps = np.concatenate([np.diag(far), np.diag(near)])
+            points = self.centre + np.concatenate([steps, -steps, 1e-9 * far[None]])
             values = finite_values(self.potential, self.to_user(list(points.T)), t).real
-            ahead, behind = values[:dim], values[dim:-1]
-            h = (ahead + behind - 2 * values[-1]) / self.radius**2
-            g = (ahead - behind) / (2 * self.radius)
+            ahead, behind = values[:-1].reshape(2, 2, -1)
+            h = (ahead[0] + behind[0] - 2 * values[-1]) / far**2
+            g = (ahead[1] - behind[1]) / (2 * near)
             self._measured[t] = h * (self.stiffness != 0), g * (self.slope != 0)
         return self._measured[t]
 
@@ -107,7 +107,7 @@ def split_potential(V: Potential, mass: Real, centre: Real, size: Real, times: R
     levels = np.abs(shells[:, -3:]).max(axis=(0, 2))
     if levels[2] <= 2 * levels[0]:  # Any slope would have made it sixteen times larger.
         return Split(V, mass, centre, *np.zeros((2, dim)))
-    hessians, slopes = _fit(shells.real - samples[:, -1:, None].real, radii, dim)
+    hessians, slopes, settling = _fit(shells.real - samples[:, -1:, None].real, radii, dim)
     if not (hessians.any() or slopes.any()):
         return Split(V, mass, centre, *np.zeros((2, dim)))
     hessians, slopes = hessians / np.outer(size, size), slopes / size
@@ -119,7 +119,9 @@ def split_potential(V: Potential, mass: Real, centre: Real, size: Real, times: R
     normal_size = np.abs(np.linalg.inv(axes)) @ size
     if np.ptp(h, axis=0).any() or np.ptp(g, axis=0).any():
         largest = np.abs(h).max(axis=0), np.abs(g).max(axis=0)
-        return Split(V, normal_mass, middle, *largest, basis, normal_size * radii[-2])
+        # Farther out than it needs to be, the slope drowns in the rounding of the curvature.
+        radius = np.outer([radii[-2], min(settling, radii[-2])], normal_size)
+        return Split(V, normal_mass, middle, *largest, basis, radius)
     # About the stationary point, if it is near, an inverted oscillator's action does not cancel.
     near = np.abs(g[0]) < 100 * np.abs(h[0]) * normal_size
     middle = middle - np.divide(g[0], h[0], out=np.zeros(dim), where=near)
@@ -143,8 +145,11 @@ def _refuse_fast_growth(largest: Real) -> None:
         )
 
 
-def _fit(shells: Real, radii: Real, dim: int) -> tuple[Real, Real]:
-    """Hessians (time, dim, dim) and slopes (time, dim), zero where they do not settle."""
+def _fit(shells: Real, radii: Real, dim: int) -> tuple[Real, Real, float]:
+    """Hessians (time, dim, dim) and slopes (time, dim), zero where they do not settle.
+
+    Also the radius from which on the slopes have settled.
+    """
     ahead, behind = np.split(shells, 2, axis=-1)
     noise = 8 * EPSILON * np.abs(shells).max(axis=-1, keepdims=True)
     radius = radii[:, None]
@@ -156,12 +161,16 @@ def _fit(shells: Real, radii: Real, dim: int) -> tuple[Real, Real]:
         hessians[..., i, j] = hessians[..., j, i] = mixed
     flat = hessians.reshape(*shells.shape[:2], -1)
     slopes = (ahead - behind)[..., :dim] / (2 * radius)
-    settled = _settled(flat, noise / radius**2).reshape(-1, dim, dim)
-    return settled, _settled(slopes, noise / radius)
+    settled = _settled(flat, noise / radius**2)[0].reshape(-1, dim, dim)
+    slopes, index = _settled(slopes, noise / radius)
+    return settled, slopes, float(radii[index])
 
 
-def _settled(estimates: Real, noise: Real) -> Real:
-    """The limit of estimates[time, radius, entry], from the least radius that has reached it."""
+def _settled(estimates: Real, noise: Real) -> tuple[Real, int]:
+    """The limit of estimates[time, radius, entry], from the least radius that has reached it.
+
+    Also the index of the largest such radius.
+    """
     agrees = np.abs(np.diff(estimates, axis=1)) <= (noise[:, 1:] + noise[:, :-1])
     unsettled = np.logical_or.accumulate(~agrees[:, ::-1], axis=1).sum(axis=1, keepdims=True)
     best = np.take_along_axis(estimates, unsettled, axis=1)[:, 0]
@@ -173,7 +182,7 @@ def _settled(estimates: Real, noise: Real) -> Real:
     limit = np.where(real, best, 0.0)
     # A bounded part that changes with time must not pass for a changing quadratic.
     steady = np.ptp(limit, axis=0) <= 1e-9 * np.abs(limit).max(axis=0)
-    return np.where(steady, limit[0], limit)
+    return np.where(steady, limit[0], limit), int(unsettled.max())
 
 
 def _normal_axes(hessian: Real, mass: Real) -> tuple[Real | None, Real]:

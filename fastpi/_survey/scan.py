@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from fastpi._survey.aliasing import cell_probes
 from fastpi._survey.findings import Survey
 from fastpi._survey.grids import SurveyGrid
 from fastpi._survey.quadratic import EPSILON, Split
@@ -17,6 +18,8 @@ from fastpi._types import Index, Real, Values
 from fastpi.kernels._roughness import ORDER, profile
 
 _MOST_ZOOMS = 64
+# Along each other axis, this many lines of a grid are probed for aliasing.
+_PROBED_LINES = 8
 
 
 @dataclass(frozen=True)
@@ -78,12 +81,14 @@ def scan(found: Survey, grids: list[SurveyGrid], shot: Snapshot, row: int) -> li
                 found.amplifies |= ranges[1][1] * shot.sensitivity > found.accuracy
             if max(spans) > noise:
                 found.span[grid.level] = max(found.span[grid.level], *spans)
-        if max(spans) <= noise:
-            continue
-        for axis, (number, part) in itertools.product(range(len(axes)), enumerate(parts)):
+        varies, unresolved = False, np.zeros((len(axes), cells.stop - cells.start), bool)
+        searched = range(len(axes)) if max(spans) > noise else ()
+        for axis, (number, part) in itertools.product(searched, enumerate(parts)):
             rise, moment, peak, where = _profile(part, grid, axis, noise)
             if not rise.any():
                 continue
+            varies = True
+            unresolved[axis] |= peak > 0
             spacing, scaled = float(grid.spacing[axis]), shot.sensitivity / found.accuracy
             # Wide stencils smear a feature over its flat surroundings; the slope does not.
             bandwidth = np.minimum(2 * (scaled * moment) ** (1 / ORDER), scaled * rise) / spacing
@@ -98,6 +103,48 @@ def scan(found: Survey, grids: list[SurveyGrid], shot: Snapshot, row: int) -> li
                 point = _point(axes, axis, where[worst])
                 run_cells = slice(cells.start + run.start, cells.start + run.stop)
                 suspects.append(_Suspect(axis, run_cells, point, grid, noise, float(peak[worst])))
+        if varies or found.oscillates or grid is grids[0]:
+            for axis in range(len(axes)):
+                aliased = _aliased(shot, grid, values, axis, noise, ~unresolved[axis], cells.start)
+                found.oscillates |= bool(aliased)
+                suspects += aliased
+    return suspects
+
+
+def _aliased(
+    shot: Snapshot,
+    grid: SurveyGrid,
+    values: Values,
+    axis: int,
+    noise: float,
+    resolved: np.ndarray,
+    first_cell: int,
+) -> list[_Suspect]:
+    """The cells that only seem `resolved`."""
+    probes, axes = cell_probes(grid.points, grid.block), grid.axes()
+    stride = grid.points // _PROBED_LINES
+    picked = [np.arange(stride // 2, grid.points, stride)] * len(axes)
+    picked[axis] = probes.after
+    points = [line[indices] for line, indices in zip(axes, picked, strict=True)]
+    points[axis] = axes[axis][0] + grid.spacing[axis] * probes.positions
+    lines = values.swapaxes(axis, -1)[(slice(stride // 2, None, stride),) * (len(axes) - 1)]
+    samples = shot.sample(np.ix_(*points), distant=True).swapaxes(axis, -1)
+    misses = probes.misses(lines, samples).swapaxes(axis, -1)
+    if not misses.max() > noise:
+        return []
+    covered = [
+        np.abs(2 * indices / grid.points - 1) < hole
+        for indices, hole in zip(picked, grid.hole, strict=False)
+    ]
+    misses[np.ix_(*covered)] = 0.0
+    peak = resolved * misses.swapaxes(axis, -1).reshape(-1, resolved.size).max(axis=0)
+    suspects = []
+    for run in _runs(peak > noise):
+        worst = float(peak[run].max())
+        place = np.argwhere(misses == worst)[0]
+        point = np.array([line[i] for line, i in zip(points, place, strict=True)])
+        cells = slice(first_cell + run.start, first_cell + run.stop)
+        suspects.append(_Suspect(axis, cells, point, grid, noise, worst))
     return suspects
 
 
@@ -105,9 +152,10 @@ def _profile(
     part: Real, grid: SurveyGrid, axis: int, noise: float
 ) -> tuple[Real, Real, Real, Index]:
     count, dim = grid.points, part.ndim
-    gap = np.array([round(count / 2 * (1 + side * grid.hole)) for side in (-1, 1)])
+    gaps = [[round(count / 2 * (1 + side * hole)) for side in (-1, 1)] for hole in grid.hole[:dim]]
+    gap = np.array(gaps.pop(axis))
     crossing = np.zeros((count,) * (dim - 1), bool)
-    crossing[(slice(*gap),) * (dim - 1)] = True
+    crossing[tuple(slice(*ends) for ends in gaps)] = True
     lines = np.require(part, requirements=["C", "W"]).reshape(count**axis, count, -1)
     return profile(lines, crossing.reshape(count**axis, -1), gap, noise, grid.block)
 

@@ -23,11 +23,22 @@ from fastpi._types import Real, Values
 from fastpi.potentials import Potential
 
 
-def survey(split: Split, points: Real, hbar: float, schedule: Schedule, accuracy: float) -> Survey:
-    """Survey W about the given end points, which are in normal coordinates."""
+def survey(
+    split: Split,
+    points: Real,
+    hbar: float,
+    schedule: Schedule,
+    accuracy: float,
+    bounds: Real | None = None,
+) -> Survey:
+    """Survey W about the given end points, which are in normal coordinates.
+
+    `bounds` is how far from their middle a path can get along each axis, if that is known.
+    """
     T = float(schedule.times[-1])
     middle, half_width, fresnel = core_box(points, split.mass, hbar, T)
-    grids = list(survey_grids(split, points, middle, half_width, fresnel))
+    limits = np.full(middle.size, np.inf) if bounds is None else np.maximum(bounds, half_width)
+    grids = list(survey_grids(split, points, middle, half_width, fresnel, limits))
     times, durations = snapshots(split, middle, half_width, schedule)
     # The snapshots share the accuracy, and a brief one can do little.
     exposures = np.minimum(times.size * durations, T) / hbar
@@ -43,6 +54,7 @@ def survey(split: Split, points: Real, hbar: float, schedule: Schedule, accuracy
     for n, factors in schedule.factors.items():
         shots += [_factor_snapshot(split, Q, float(schedule.times[n]), grids[0]) for Q in factors]
     found = Survey(middle, half_width, accuracy, np.array([shot.duration for shot in shots]))
+    found.is_confined = bounds is not None
     found.cells = [_empty_cells(grids, axis, len(shots)) for axis in range(middle.size)]
     for row, shot in enumerate(shots):
         suspects = scan(found, grids, shot, row)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from fastpi._survey.aliasing import Probes
 from fastpi._survey.quadratic import EPSILON
 from fastpi._types import Real, Values
 from fastpi.kernels._roughness import ORDER, REACH, STENCIL
@@ -13,7 +14,12 @@ from fastpi.kernels._roughness import ORDER, REACH, STENCIL
 Sampler = Callable[[Sequence[Real]], Values]
 
 _OFFSETS = np.arange(-3 * REACH, 3 * REACH + 1) + 0.2317
+_PROBES = Probes(3 * REACH + np.arange(-2, 2))
+_SAMPLED = np.append(_OFFSETS, _OFFSETS[0] + _PROBES.positions)
 _MOST_HALVINGS = 44
+_LEAST_TRAIL, _SLOW_FADE = 5, 2.0**13
+# A trail this long ends in the rounding of x, so it leaves no telling remnant.
+_LONG_TRAIL = 30
 # The scaled high difference across a jump of one.
 JUMP_RESPONSE = 6435 / 2.0**ORDER
 
@@ -23,6 +29,8 @@ class Feature:
     """What successive halvings of the spacing saw at one place, until nothing was left to see."""
 
     point: Real
+    remnant: float
+    """The largest scaled high difference at a quarter of the last spacing."""
     spacings: Real
     differences: Real
     """The largest scaled high difference at each spacing."""
@@ -33,11 +41,16 @@ class Feature:
     @property
     def is_rough(self) -> bool:
         """A jump in V or a low derivative fades as a low power of the spacing, if at all."""
-        return self.differences.size >= 5 and self.differences[-4] < 2.0**13 * self.differences[-1]
+        if self.differences.size < _LEAST_TRAIL:
+            return False
+        # A faint wave or spike drops out of sight as soon as it is resolved, and its remnant tells.
+        earlier, last = self.differences[[-4, -1]]
+        return bool(earlier < _SLOW_FADE * last and last < _SLOW_FADE * self.remnant)
 
     @property
     def is_unbounded(self) -> bool:
-        return self.differences.size > 16 and self.differences[-6] > 10 * self.differences[-16]
+        earlier = self.differences[-19:-15]
+        return self.differences.size > 16 and self.differences[-6] > 10 * earlier.max()
 
     def jump_at(self, spacing: float) -> float:
         """The height of the jump that this feature resembles on a grid of that spacing."""
@@ -47,7 +60,9 @@ class Feature:
     def area_missed(self, spacing: float) -> float:
         """A bound on ∫|V| over a spike that can hide between points of that spacing."""
         windows = self.spacings * _OFFSETS.size
-        return float((windows * self.bumps)[windows <= 8 * spacing].max(initial=0.0))
+        # A smooth hill goes up and down too, but only a spike shows in the high differences.
+        heights = np.minimum(self.bumps, self.differences / JUMP_RESPONSE)
+        return float((windows * heights)[windows <= 8 * spacing].max(initial=0.0))
 
 
 def zoom(sample: Sampler, points: Real, axis: int, spacing: Real, noise: Real) -> list[Feature]:
@@ -57,12 +72,10 @@ def zoom(sample: Sampler, points: Real, axis: int, spacing: Real, noise: Real) -
     active = np.arange(len(points))
     for _ in range(_MOST_HALVINGS):
         step = spacing[active]
-        lines = list(points[active].T[:, :, None])
-        lines[axis] = lines[axis] + step[:, None] * _OFFSETS
-        values = sample(lines)
+        values, between = _lines(sample, points[active], axis, step)
         rises = np.nan_to_num(np.diff(values, axis=1))
         slope = np.abs(rises).max(axis=1) / step
-        high = np.nan_to_num(np.abs(sliding_window_view(values, ORDER + 1, axis=1) @ STENCIL))
+        high = _high_differences(values)
         rounding = (
             4
             * EPSILON
@@ -72,15 +85,36 @@ def zoom(sample: Sampler, points: Real, axis: int, spacing: Real, noise: Real) -
             )
         )
         bump = (np.abs(rises).sum(axis=1) - np.abs(rises.sum(axis=1))) / 2
-        seen = high.max(axis=1) > noise[active] + rounding
-        for row in np.column_stack([active, step, high.max(axis=1), slope, bump])[seen]:
+        difference = np.maximum(high.max(axis=1), _PROBES.misses(values, between).max(axis=1))
+        seen = difference > noise[active] + rounding
+        for row in np.column_stack([active, step, difference, slope, bump])[seen]:
             trails[int(row[0])].append(row[1:])
         points[active, axis] += step * _OFFSETS[REACH + high.argmax(axis=1)]
-        spacing /= 2
+        spacing[active] /= 2
         active = active[seen]
         if not active.size:
             break
+    remnants = np.full(len(points), np.inf)
+    faded = [i for i, trail in enumerate(trails) if _LEAST_TRAIL <= len(trail) < _LONG_TRAIL]
+    if faded:
+        remnants[faded] = _high_differences(
+            _lines(sample, points[faded], axis, spacing[faded])[0]
+        ).max(axis=1)
     return [
-        Feature(point, *np.reshape(trail, (-1, 4)).T)
-        for point, trail in zip(points, trails, strict=True)
+        Feature(point, remnant, *np.reshape(trail, (-1, 4)).T)
+        for point, trail, remnant in zip(points, trails, remnants, strict=True)
     ]
+
+
+def _lines(sample: Sampler, points: Real, axis: int, step: Real) -> tuple[Values, Values]:
+    """Evenly spaced samples about each point, and those at the probes."""
+    lines = list(points.T[:, :, None])
+    lines[axis] = lines[axis] + step[:, None] * _SAMPLED
+    values = sample(lines)
+    return values[:, : _OFFSETS.size], values[:, _OFFSETS.size :]
+
+
+def _high_differences(values: Values) -> Real:
+    return np.asarray(
+        np.nan_to_num(np.abs(sliding_window_view(values, ORDER + 1, axis=1) @ STENCIL))
+    )

@@ -1,0 +1,96 @@
+"""Smooth potentials that mislead a survey: fine ripples, unbounded remainders, gain, switches."""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy.special import jv
+
+import fastpi
+from tests.helpers import assert_meets_tolerance, lattice_truth
+from tests.reference import oracle
+
+X = np.linspace(-5, 5, 11) + 0.05
+POINTS = np.random.default_rng(0).uniform(-3, 3, (6, 2))
+
+
+def over_ripples(x1, x0, T, N, height, k):
+    """G_N for height · cos(kx) with ħ = m = 1: each kick is a Bessel series of plane waves."""
+    a, times = T / N, T / N * np.arange(1, N)
+    orders = np.array(list(itertools.product(range(-6, 7), repeat=N - 1)))
+    weights = ((-1j) ** orders * jv(orders, a * height)).prod(axis=1)
+    green = np.minimum.outer(times, times) * (T - np.maximum.outer(times, times)) / T
+    recoil = k**2 / 2 * np.einsum("pi,ij,pj->p", orders, green, orders)
+    line = x0 + np.outer(x1 - x0, times / T)
+    ends = np.exp(-0.5j * a * height * (np.cos(k * x0) + np.cos(k * x1)))
+    return (
+        fastpi.exact.free(x1, x0, T)
+        * ends
+        * (np.exp(1j * (k * line @ orders.T - recoil)) @ weights)
+    )
+
+
+@pytest.mark.parametrize(
+    ("height", "k", "N", "tol"),
+    [
+        (0.05, 200.0, 4, 1e-6),
+        (0.06, 326.0, 2, 7e-4),
+        (0.08, 64 * np.pi, 3, 1e-4),
+        (1e-3, 160.9, 4, 1e-8),
+    ],
+)
+def test_ripples_that_the_survey_grids_alias(height, k, N, tol):
+    result = fastpi.propagator(f"{height}*cos({k}*x)", X, -2.0, 1.0, N, tol=tol)
+    assert_meets_tolerance(result, over_ripples(X, -2.0, 1.0, N, height, k), 1e-11)
+
+
+@pytest.mark.parametrize(
+    ("V", "m"),
+    [
+        (lambda x, y, t: (y - np.tanh(x)) ** 2 / 2, 1.0),
+        (lambda x, y, t: y**2 / 2 * (1 + 0.5 * np.exp(-(x**2))), 1.0),
+        (lambda x, y, t: (x * np.cos(t) + y * np.sin(t)) ** 2 / 2 + 0.1 * y**2, 1.0),
+        (lambda x, y, t: x * y / 2, [-1.0, 1.0]),
+    ],
+    ids=["bent guide", "constriction", "rotating trap", "no normal axes"],
+)
+def test_unbounded_remainders_in_the_plane(V, m):
+    result = fastpi.propagator(V, POINTS, [-1.5, 0.4], 1.2, 4, m=m, tol=1e-5)
+    assert_meets_tolerance(result, lattice_truth(V, result, k_flat=18, headroom=1.5), 1e-9)
+
+
+def test_a_plan_surveys_a_guide_again_for_new_start_points():
+    def V(x, y, t):
+        return (y - np.tanh(x)) ** 2 / 2
+
+    plan = fastpi.Plan(lambda x, y: V(x, y, 0), POINTS, [-1.5, 0.4], 1.2, 4, tol=1e-5)
+    result = plan.execute(x0=[1.0, 3.0])
+    assert_meets_tolerance(result, lattice_truth(V, result, k_flat=20, headroom=1.5), 1e-9)
+
+
+def test_half_oscillator_late_in_its_half_period():
+    def V(x, t):
+        return x**2 / 4 * (1 + np.tanh(x))
+
+    result = fastpi.propagator(lambda x: V(x, 0), X, -2.0, 2.5, 8)
+    assert_meets_tolerance(result, lattice_truth(V, result, k_flat=90, half_width=800), 1e-11)
+
+
+def test_a_moving_trap_needs_no_lattice():
+    def V(x, t):
+        return (x - np.sin(t)) ** 2 / 2
+
+    result = fastpi.propagator(V, X, -2.0, 2.0, 10)
+    assert result.lattice.shape == ()
+    assert_meets_tolerance(result, lattice_truth(V, result), 1e-11)
+
+
+def test_a_switch_at_the_start_has_no_effect():
+    result = fastpi.propagator("(t > 0)/cosh(x)^2", X, -2.0, 2.0, max_memory=2**24)
+    assert_meets_tolerance(result, oracle.rosen_morse(X, -2.0, 2.0, hbar=1.0), 1e-11)
+
+
+@pytest.mark.parametrize("V", ["0.2j*x^2", "30j*(1 + tanh(x - 8))"])
+def test_gain_that_swamps_the_result_is_refused(V):
+    with pytest.raises(ValueError, match="amplifies"):
+        fastpi.propagator(V, X, -2.0, 1.0, 12, max_work=1e7)
