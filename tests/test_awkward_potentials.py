@@ -45,6 +45,36 @@ def test_ripples_that_the_survey_grids_alias(height, k, N, tol):
 
 
 @pytest.mark.parametrize(
+    ("height", "centre", "width", "T", "tol"),
+    [
+        (1.8, -58.8, 0.82, 2.07, 2e-7),
+        (0.128, -108.0, 0.47, 4.94, 2e-7),
+        (-0.66, 31.1, 0.55, 1.08, 6e-10),
+    ],
+)
+def test_high_orders_of_a_distant_grating(height, centre, width, T, tol):
+    """With two steps the one integral can be summed directly."""
+
+    def V(x):
+        z = (x - centre) / width
+        return height * np.exp(-(z**2)) * np.cos(10 * z)
+
+    x1, (q, dq) = np.linspace(-4, 4, 9), np.linspace(-7, 7, 4001, retstep=True)
+    q, dq, free = centre + width * q, width * dq, fastpi.exact.free
+    scattered = np.expm1(-0.5j * T * V(q)) * free(q, 2.0, T / 2) * dq
+    truth = free(x1, 2.0, T) + scattered @ free(x1, q, T / 2)
+    assert_meets_tolerance(fastpi.propagator(V, x1, 2.0, T, 2, tol=tol), truth)
+
+
+def test_the_error_covers_what_is_too_faint_to_need_a_lattice():
+    def V(x, t):
+        return 1e-7 * np.exp(-(x**2))
+
+    result = fastpi.propagator(lambda x: V(x, 0), X, -2.0, 1.0, 4, tol=1e-3)
+    assert_meets_tolerance(result, lattice_truth(V, result))
+
+
+@pytest.mark.parametrize(
     ("V", "m"),
     [
         (lambda x, y, t: (y - np.tanh(x)) ** 2 / 2, 1.0),

@@ -65,8 +65,11 @@ class RayPlanner:
         self.bandwidth = self.floor = bandwidth
         self.refinement = _FIRST_REFINEMENT
         self.padding = 0.05 if effort.adaptive else 1.0
+        extra = effort.stretch - 1
         below, above = (
-            np.array(self._line(sign, side.boundary, end, sources, outputs))
+            np.array(
+                self._line(sign, side.boundary + sign * extra * side.leeway, end, sources, outputs)
+            )
             for sign, side, end in zip((-1, 1), reach.sides, ends, strict=True)
         )
         self.middles, self.half_widths = (above - below) / 2, (above + below) / 2

@@ -14,6 +14,8 @@ from fastpi._types import Index, Real
 _STENCIL_PHASE = 100.0
 # Fresnel lengths beyond its turning point at which a path still feels W.
 _TUNNELLING = 6.0
+# Fitted to the order at which J_n(φ) falls below 1e-9, for φ from 0.01 to 10.
+_ORDERS = 2.0
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,8 @@ class Side:
 
     boundary: float
     deflection: float
+    leeway: float = 0.0
+    """Where a grating goes on beyond the boundary, how far that is from the unscattered paths."""
 
 
 @dataclass(frozen=True)
@@ -141,6 +145,13 @@ def _deflections(found: Survey, cells: Cells, order: Index, axis: AxisFrame) -> 
     )
 
 
+def _with_orders(found: Survey, classical: Real, quantum: Real) -> Real:
+    """`quantum`, and the higher orders of diffraction, which fade as Bessel functions do."""
+    if not (found.ripples or found.oscillates):  # The bandwidth of a lone bump is generous enough.
+        return quantum
+    return np.asarray(quantum + _ORDERS * np.cbrt(classical * quantum**2))
+
+
 def _outermost_level(
     found: Survey, frame: Frame, hulls: Real, levers: list[float], rim: Real
 ) -> int:
@@ -152,7 +163,7 @@ def _outermost_level(
     for i, (axis, cells) in enumerate(zip(frame, found.cells, strict=True)):
         order = np.argsort(cells.level, kind="stable")
         last = np.searchsorted(cells.level[order], levels, side="right") - 1
-        reached |= gaps[:, i] <= levers[i] * np.add(*_deflections(found, cells, order, axis))[last]
+        reached |= gaps[:, i] <= _travel(found, cells, order, axis, levers[i])[last]
     return int(levels[reached][-1])
 
 
@@ -169,6 +180,7 @@ def _sag(axis: AxisFrame) -> float:
 def _travel(found: Survey, cells: Cells, order: Index, axis: AxisFrame, lever: float) -> Real:
     """How far the first 1, 2, ... cells can move a path with both ends fixed."""
     classical, quantum = _deflections(found, cells, order, axis)
+    quantum = _with_orders(found, classical, quantum)
     if not (found.is_stiff and np.isfinite(sag := _sag(axis))):
         return lever * (classical + quantum)
     # The impulse cannot all come at the best moment. That decides whether such paths are bounded.
@@ -226,6 +238,8 @@ def _end(
         )
 
     # Each boundary leaves the cells outside it to bend paths. Take the one with the least width.
+    # High orders of diffraction can get farther than the bound, so a second run must look there.
+    goes_on = found.oscillates and (near[index] > farthest).any()
     index = index[near[index] <= farthest]
     if not index.size:
         return Side(sign * float((sign * sources).min()), 0.0), sign * farthest, True
@@ -233,11 +247,13 @@ def _end(
     classical, quantum = (np.append(0.0, part) for part in _deflections(found, cells, index, axis))
     boundary = np.append(far[index], min(near[index].min(), start))
     weak = (classical <= quantum / 4) | (lever * classical <= fresnel / 10)
+    quantum = _with_orders(found, classical, quantum)
     width = (np.maximum(boundary, start) + np.maximum(boundary, edge)) / 2 + lever * (
         classical + quantum
     )
     best = int(np.argmin(width + np.where(weak, 0.0, edge - start + 8 * fresnel)))
-    side = Side(sign * float(boundary[best]), float(classical[best] + quantum[best]))
+    leeway = float(goes_on * max(boundary[best] - edge, 0.0))
+    side = Side(sign * float(boundary[best]), float(classical[best] + quantum[best]), leeway)
     return side, sign * farthest, bool(weak[best])
 
 

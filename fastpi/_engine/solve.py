@@ -106,6 +106,8 @@ class Solver:
         boost = np.maximum(gain / scale, 1.0)
         rounding = phase * largest / scale + EPSILON * kicks * boost
         truncation = report.leak * gain / scale + effort.accuracy * bool(report.stages) * boost
+        if any(group.reach.is_flat for group in self.groups):
+            truncation += self.landscape.survey.faint
         if self.landscape.survey.amplifies and effort.adaptive and truncation.max() > _MOST_NOISE:
             raise ValueError(SWAMPED)
         return Solution(values, scale, truncation + rounding, rounding, report)

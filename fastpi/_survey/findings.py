@@ -39,9 +39,14 @@ class Survey:
     rough: list[Feature] = field(default_factory=list)
     neglected: float = 0.0
     """The estimated effect of jumps that are too far away to put on a lattice."""
+    faint: float = 0.0
+    """The most that variations too slight for the accuracy, among the end points, can do."""
     is_complex: bool = False
     amplifies: bool = False
+    ripples: bool = False
+    """W has about two bumps in a row, or more."""
     oscillates: bool = False
+    """It has more than three, which can diffract into orders that skip the run's own check."""
     is_confined: bool = False
     """The grids end where paths were found to end."""
 

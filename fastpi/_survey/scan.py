@@ -18,6 +18,8 @@ from fastpi._types import Index, Real, Values
 from fastpi.kernels._roughness import ORDER, profile
 
 _MOST_ZOOMS = 64
+# The total variation along a line, over the range of values.
+_RIPPLES, _OSCILLATES = 3.2, 6.5
 # Along each other axis, this many lines of a grid are probed for aliasing.
 _PROBED_LINES = 8
 
@@ -81,6 +83,8 @@ def scan(found: Survey, grids: list[SurveyGrid], shot: Snapshot, row: int) -> li
                 found.amplifies |= ranges[1][1] * shot.sensitivity > found.accuracy
             if max(spans) > noise:
                 found.span[grid.level] = max(found.span[grid.level], *spans)
+            elif grid.level == 0:
+                found.faint = max(found.faint, (sum(spans) - 4 * EPSILON * size) * shot.sensitivity)
         varies, unresolved = False, np.zeros((len(axes), cells.stop - cells.start), bool)
         searched = range(len(axes)) if max(spans) > noise else ()
         for axis, (number, part) in itertools.product(searched, enumerate(parts)):
@@ -96,8 +100,9 @@ def scan(found: Survey, grids: list[SurveyGrid], shot: Snapshot, row: int) -> li
             np.maximum(axis_cells.bandwidth[cells], bandwidth, out=axis_cells.bandwidth[cells])
             if number == 0:
                 axis_cells.force[row, cells] = np.where(rise > 2 * noise, rise / spacing, 0.0)
-            if not found.oscillates and rise.sum() * grid.block > 6.5 * spans[number] > 0:
-                found.oscillates = _oscillates(part, axis, spans[number])
+            if not found.oscillates and rise.sum() * grid.block > _RIPPLES * spans[number] > 0:
+                swings = np.abs(np.diff(part, axis=axis)).sum(axis=axis).max() / spans[number]
+                _enter_swings(found, float(swings))
             for run in _runs(peak > 0):
                 worst = run.start + int(peak[run].argmax())
                 point = _point(axes, axis, where[worst])
@@ -133,10 +138,12 @@ def _aliased(
     if not misses.max() > noise:
         return []
     covered = [
-        np.abs(2 * indices / grid.points - 1) < hole
+        np.abs(2 * indices / grid.points - 1) < hole + 4 / grid.points * bool(hole)
         for indices, hole in zip(picked, grid.hole, strict=False)
     ]
     misses[np.ix_(*covered)] = 0.0
+    # A probe shares its stencil with the high differences of the neighbouring cells.
+    resolved = (np.convolve(~resolved, np.ones(3), "same") == 0)[probes.after // grid.block]
     peak = resolved * misses.swapaxes(axis, -1).reshape(-1, resolved.size).max(axis=0)
     suspects = []
     for run in _runs(peak > noise):
@@ -160,9 +167,9 @@ def _profile(
     return profile(lines, crossing.reshape(count**axis, -1), gap, noise, grid.block)
 
 
-def _oscillates(part: Real, axis: int, span: float) -> bool:
-    """More than three bumps in a row can diffract into orders that skip the run's own check."""
-    return bool(np.abs(np.diff(part, axis=axis)).sum(axis=axis).max() > 6.5 * span)
+def _enter_swings(found: Survey, swings: float) -> None:
+    found.ripples |= swings > _RIPPLES
+    found.oscillates |= swings > _OSCILLATES
 
 
 def _runs(flags: np.ndarray) -> list[slice]:
@@ -228,6 +235,7 @@ def examine(
             cells.rough[suspect.cells] = True
             found.rough.append(feature)
         else:
+            _enter_swings(found, feature.swings)
             force = cells.force[row, suspect.cells]
             np.maximum(force, feature.slopes.max(), out=force)
 

@@ -37,6 +37,8 @@ class Feature:
     slopes: Real
     bumps: Real
     """How far V went up and came down again within the window, at each spacing."""
+    ranges: Real
+    """Between its least and its largest value there."""
 
     @property
     def is_rough(self) -> bool:
@@ -51,6 +53,11 @@ class Feature:
     def is_unbounded(self) -> bool:
         earlier = self.differences[-19:-15]
         return self.differences.size > 16 and self.differences[-6] > 10 * earlier.max()
+
+    @property
+    def swings(self) -> float:
+        """About the largest total variation within a window, over the range of values."""
+        return float(2 * self.bumps.max() / (self.ranges.max() or np.inf))
 
     def jump_at(self, spacing: float) -> float:
         """The height of the jump that this feature resembles on a grid of that spacing."""
@@ -85,9 +92,11 @@ def zoom(sample: Sampler, points: Real, axis: int, spacing: Real, noise: Real) -
             )
         )
         bump = (np.abs(rises).sum(axis=1) - np.abs(rises.sum(axis=1))) / 2
+        heights = np.cumsum(rises, axis=1)
+        spread = np.hypot(np.ptp(heights.real, axis=1), np.ptp(heights.imag, axis=1))
         difference = np.maximum(high.max(axis=1), _PROBES.misses(values, between).max(axis=1))
         seen = difference > noise[active] + rounding
-        for row in np.column_stack([active, step, difference, slope, bump])[seen]:
+        for row in np.column_stack([active, step, difference, slope, bump, spread])[seen]:
             trails[int(row[0])].append(row[1:])
         points[active, axis] += step * _OFFSETS[REACH + high.argmax(axis=1)]
         spacing[active] /= 2
@@ -101,7 +110,7 @@ def zoom(sample: Sampler, points: Real, axis: int, spacing: Real, noise: Real) -
             _lines(sample, points[faded], axis, spacing[faded])[0]
         ).max(axis=1)
     return [
-        Feature(point, remnant, *np.reshape(trail, (-1, 4)).T)
+        Feature(point, remnant, *np.reshape(trail, (-1, 5)).T)
         for point, trail, remnant in zip(points, trails, remnants, strict=True)
     ]
 
