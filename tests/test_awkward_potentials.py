@@ -115,6 +115,25 @@ def test_a_moving_trap_needs_no_lattice():
     assert_meets_tolerance(result, lattice_truth(V, result), 1e-11)
 
 
+def test_a_small_bump_that_shows_on_one_slice_of_many():
+    """The path is free on either side of that slice, and the one integral can be summed."""
+    centre, start, free = np.array([0.9, -0.7]), np.array([-1.0, 0.3]), fastpi.exact.free
+
+    def V(x, y, t):
+        squares = (x - centre[0]) ** 2 + (y - centre[1]) ** 2
+        return 5 * np.exp(-((squares / 0.15**2) ** 2)) * (abs(t - 0.5) < 0.01)
+
+    x, y = centre[:, None] + np.linspace(-0.4, 0.4, 161)
+    scattered = np.expm1(-1j * V(x[:, None], y, 0.5) / 10) * 0.005**2
+    along_x, along_y = (
+        free(q, q0, 0.5)[:, None] * free(q1, q, 0.5)
+        for q, q0, q1 in zip((x, y), start, POINTS.T, strict=True)
+    )
+    direct = free(POINTS[:, 0], start[0], 1.0) * free(POINTS[:, 1], start[1], 1.0)
+    truth = direct + np.einsum("xy,xp,yp->p", scattered, along_x, along_y)
+    assert_meets_tolerance(fastpi.propagator(V, POINTS, start, 1.0, 10, tol=1e-3), truth)
+
+
 def test_a_switch_at_the_start_has_no_effect():
     result = fastpi.propagator("(t > 0)/cosh(x)^2", X, -2.0, 2.0, max_memory=2**24)
     assert_meets_tolerance(result, oracle.rosen_morse(X, -2.0, 2.0, hbar=1.0), 1e-11)

@@ -7,7 +7,9 @@ from fastpi._survey.quadratic import Split
 from fastpi._types import Index, Real
 
 _MOST_SAMPLES = 2**21
-_MOST_POINTS = 1024
+_MOST_POINTS = {1: 1024, 2: 4096, 3: 16384}
+# Points are sparse in a plane or a volume, so half of those in the box crowd into its middle.
+_MIDDLE = {1: 1.0, 2: 0.3, 3: 0.3}
 _SNAPSHOTS = {1: 16, 2: 8, 3: 4}
 # Irrational steps spread points evenly over a box of any dimension.
 _STRIDES = np.array([0.6180339887, 0.4142135624, 0.7320508076])
@@ -15,10 +17,11 @@ _STRIDES = np.array([0.6180339887, 0.4142135624, 0.7320508076])
 
 def history(split: Split, middle: Real, half_width: Real, times: Real) -> np.ndarray:
     """W at each time (rows) on scattered points, most of them in the given box (columns)."""
-    count = int(np.clip(_MOST_SAMPLES // times.size, 64, _MOST_POINTS))
+    count = int(np.clip(_MOST_SAMPLES // times.size, 64, _MOST_POINTS[middle.size]))
     order = np.arange(1, count + 1)
     unit = 2 * ((_STRIDES[: middle.size, None] * order) % 1) - 1
     widening = 4.0 ** np.maximum(order * 8 // count - 5, 0)
+    widening[: 3 * count // 8] = _MIDDLE[middle.size]
     points = middle[:, None] + half_width[:, None] * unit * widening
     marks = split.potential._landmarks()
     if split.basis is None and any(marks.get(name) for name in "xyz"):
