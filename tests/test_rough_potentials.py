@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.interpolate import interp1d
-from scipy.special import erf
+from scipy.special import erf, j0, roots_legendre
 
 import fastpi
 from tests.helpers import assert_meets_tolerance, lattice_truth, true_error, with_warnings
@@ -71,3 +71,36 @@ def test_slight_roughness_leaves_the_continuum_limit_within_reach(kind):
     result = fastpi.propagator(V, X, -2.0, 2.0, tol=1e-6)
     assert max(result.steps) < 500
     assert_meets_tolerance(result, oracle.rosen_morse(X, -2.0, 2.0, hbar=1.0), 1e-7)
+
+
+def two_steps_round_a_centre(W, radius, x1, x0, T):
+    """G_2 in the plane for W(r), which vanishes beyond `radius`. The angle gives J_0."""
+    a, (r, weights) = T / 2, roots_legendre(600)
+    r, weights = (r + 1) * radius / 2, weights * radius / 2
+    rings = 2 * np.pi * r * j0(np.hypot(*(x1 + x0).T)[:, None] * r / a)
+    scattered = rings @ (weights * np.exp(1j * r**2 / a) * np.expm1(-1j * a * W(r)))
+    scattered *= np.exp(0.5j / a * ((x1**2).sum(axis=1) + x0 @ x0)) / (2j * np.pi * a) ** 2
+    direct = fastpi.exact.free(x1[:, 0], x0[0], T) * fastpi.exact.free(x1[:, 1], x0[1], T)
+    return (direct + scattered) * np.exp(-0.5j * a * (W(np.hypot(*x1.T)) + W(np.hypot(*x0))))
+
+
+@pytest.mark.parametrize(
+    ("W", "radius", "tol"),
+    [
+        (lambda r: 2 * np.exp(-2 * r), 12.0, 1e-3),
+        (lambda r: 1 - np.tanh(r - 5), 16.0, 1e-5),
+        (lambda r: 1.0 * (r < 0.8), 0.8, 3e-2),
+    ],
+    ids=["cone", "faint cone", "disc"],
+)
+def test_radial_potentials_that_are_not_smooth(W, radius, tol):
+    x1, x0 = np.random.default_rng(0).uniform(-2, 2, (6, 2)), np.array([-1.5, 0.4])
+    result = fastpi.propagator(
+        lambda x, y: W(np.hypot(x, y)), x1, x0, 1.2, 2, tol=tol, max_memory=2**29
+    )
+    assert_meets_tolerance(result, two_steps_round_a_centre(W, radius, x1, x0, 1.2))
+
+
+def test_a_pole_in_the_plane_is_refused():
+    with pytest.raises(ValueError, match="infinite"):
+        fastpi.propagator("1/sqrt(x^2 + y^2)", [[1.0, 2.0]], [-1.5, 0.4], 2.0, 8)

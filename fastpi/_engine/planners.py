@@ -76,6 +76,8 @@ class RayPlanner:
         spilt = effort.spill * reach.smooth_bandwidth * frame.hbar / abs(frame.mass)
         low, high = (side.deflection * effort.stretch + spilt for side in reach.sides)
         self.lean, self.deflection = (high - low) / 2, (high + low) / 2
+        # Padding that is made safe in advance costs a factor along every axis, so it is kept lean.
+        self.lean_padding = dim > 1 and not effort.adaptive
         self.cones: dict[int, float] = {}
 
     def _line(
@@ -152,7 +154,8 @@ class RayPlanner:
             return self.bandwidth * frame.widest.item(end - 1) * spread
 
         # Padding for a longer journey than the window is wide would cost more than a new stage.
-        return start + max(bisect.bisect(range(start + 1, stop + 1), 2 * half_width, key=travel), 1)
+        longest = half_width * (0.6 if self.lean_padding else 2)
+        return start + max(bisect.bisect(range(start + 1, stop + 1), longest, key=travel), 1)
 
     def source(self, grid: Grid) -> Complex:
         """u_1: one on every ray within the window."""
@@ -176,6 +179,8 @@ class RayPlanner:
         blur = skirt * (math.hypot(1, 2 * spread / edge**2) - 1)
         padding = hop / 2 + max(blur, self.padding * nyquist * spread)
         watched = self.effort.adaptive and cutoff is None and padding < travel
+        if self.lean_padding:  # A wave must cross the padding at both ends to come back.
+            travel *= 0.55
         size, spacing, centre, count = _fit_grid(
             outer + (padding if watched else travel), nyquist, centre, previous
         )

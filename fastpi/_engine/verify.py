@@ -19,7 +19,9 @@ _MOST_WITNESSES = 4
 ROUGH_WORK = 2e7
 """A potential with jumps is refined until a run has taken about this much work."""
 # Wavenumbers per Fresnel length on the first lattice for a potential with jumps, by dimension.
-_ROUGH_START = {1: 48.0, 2: 12.0, 3: 6.0}
+_ROUGH_START = {1: 48.0, 2: 12.0, 3: 3.0}
+# By what factor each lattice is finer than the last.
+_ROUGH_GROWTH = {1: 2.07, 2: 2.07, 3: 1.55}
 
 
 def spectral(solver: Solver, tol: float, rough_work: float = ROUGH_WORK) -> Solution:
@@ -70,7 +72,7 @@ def _witnessed(solver: Solver, effort: Effort, solution: Solution, tol: float) -
 
 
 def _climb(solver: Solver, effort: Effort, tol: float, rough_work: float) -> Solution:
-    """Double the resolution while that is worth it, and judge the error by the last changes.
+    """Raise the resolution while that is worth it, and judge the error by the last changes.
 
     No lattice holds the spectrum of a jump, so the run's own checks are of no use here.
     """
@@ -79,6 +81,13 @@ def _climb(solver: Solver, effort: Effort, tol: float, rough_work: float) -> Sol
     fresnel = np.sqrt(problem.hbar * T / np.abs(split.mass)) / 2
     smooth = [[axis.smooth_bandwidth for axis in group.reach.axes] for group in solver.groups]
     bandwidth = np.maximum(np.max(smooth, axis=0), _ROUGH_START[problem.dim] / fresnel)
+    growth = _ROUGH_GROWTH[problem.dim]
+    if problem.dim == 3:  # No lattice that fits gets further, and deep windows are wide.
+        effort = replace(effort, accuracy=max(effort.accuracy, 1e-5))
+    # It takes three runs to judge the error, so refuse before the first if the third is too large.
+    third = replace(effort, bandwidth=tuple((bandwidth * growth**2).tolist()), adaptive=False)
+    solver.budget.advice = _cause(solver, math.pi / bandwidth.max(), fresnel)
+    solver.budget.require(solver.points(third), problem.dim, 0)
     changes: list[Real] = []
     solution = None
     while True:
@@ -90,28 +99,42 @@ def _climb(solver: Solver, effort: Effort, tol: float, rough_work: float) -> Sol
             if len(changes) < 2:
                 raise
             break
-        bandwidth = bandwidth * 2.07
+        # The windows may have needed a finer lattice than was asked for.
+        bandwidth = growth * np.maximum(
+            bandwidth, 0.8 * math.pi / np.array(solution.report.spacing)
+        )
         if previous is not None:
             changes.append(solution.distance(previous))
         if len(changes) < 2:
             continue
         spacing = max(solution.report.spacing)
-        missed = max(feature.area_missed(spacing) for feature in found.rough)
+        across = min(2 * spacing / fresnel.min(), 1.0)
+        missed = max(f.area_missed(spacing) * (across if f.is_tip else 1) for f in found.rough)
         hidden = min(missed * T / (problem.hbar * fresnel.min()), 2.0)
         # Where a jump falls between lattice points is chance, so one change is not enough.
-        recent = np.max([change / 2**age for age, change in enumerate(changes[:-4:-1])], axis=0)
-        errors = solution.rounding + effort.accuracy + 3 * recent + hidden
+        recent = np.max(
+            [change / min(growth, 2) ** age for age, change in enumerate(changes[:-4:-1])], axis=0
+        )
+        errors = solution.rounding + effort.accuracy + 3 * recent / min(growth - 1, 1) + hidden
         # Large lattices leave the cache. A tolerance that is within sight gets more patience.
-        cost = max(solution.report.work, 32 * math.prod(solution.report.shape)) * 2**problem.dim
+        cost = (
+            max(solution.report.work, 32 * math.prod(solution.report.shape))
+            * min(growth, 2) ** problem.dim
+        )
         patience = rough_work * (8 if errors.max() < 8 * tol else 1)
         if errors.max() <= max(tol, found.neglected) or cost > patience:
             break
     assert solution is not None
-    worst = max(found.rough, key=lambda feature: feature.jump_at(spacing))
-    place = np.array(split.to_user(list(worst.point)))
+    return replace(
+        solution, errors=errors + found.neglected, reason=_cause(solver, spacing, fresnel)
+    )
+
+
+def _cause(solver: Solver, spacing: float, fresnel: Real) -> str:
+    worst = max(solver.landscape.survey.rough, key=lambda feature: feature.jump_at(spacing))
+    place = np.array(solver.landscape.split.to_user(list(worst.point)))
     place[np.abs(place) < 1e-6 * fresnel] = 0.0
-    reason = (
+    return (
         f"V has a jump or kink near {describe_point(place)}, so a finer lattice gains little; "
         "smooth it, as with tanh, or raise tol"
     )
-    return replace(solution, errors=errors + found.neglected, reason=reason)

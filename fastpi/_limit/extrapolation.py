@@ -20,6 +20,8 @@ _MOST_RUNS_COMBINED = 5
 _SLOW_SERIES = 8.0
 # Once convergence is plainly slow, runs with more work than this are not worth their time.
 _PATIENCE = 2e8
+# A jump or kink gets all of that patience only if the error is within this factor of tol.
+_IN_SIGHT = 8
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,8 @@ def extrapolate(
         slow = not smooth or (
             len(changes) > 6 and _is_power_law([float(c.max()) for c in changes[-5:]])
         )
-        if slow and solution.report.work > _PATIENCE / (1 if smooth else 8):
+        hopeful = smooth or best.solution.errors.max() < _IN_SIGHT * tol
+        if slow and solution.report.work > _PATIENCE / (1 if hopeful else 8):
             break
     assert best is not None
     return _short(best, "G_N approaches its limit slowly, as it does where V has a jump or a kink")

@@ -47,6 +47,11 @@ class SurveyGrid:
     def block(self) -> int:
         return max(self.points // 256, 8) if self.middle.size == 1 else 2
 
+    def leaves_out(self, point: Real) -> bool:
+        """Whether the point lies well within the part that a finer grid has covered."""
+        hole = np.array(self.hole[: point.size])
+        return bool((np.abs(point - self.middle) < 0.9 * hole * self.half_width).all())
+
     def axes(self) -> list[Real]:
         steps = np.arange(self.points) - (self.points / 2 - _SKEW)
         return [c + h * steps for c, h in zip(self.middle, self.spacing, strict=True)]

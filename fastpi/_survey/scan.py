@@ -18,6 +18,10 @@ from fastpi._types import Index, Real, Values
 from fastpi.kernels._roughness import ORDER, profile
 
 _MOST_ZOOMS = 64
+# The tip of a cone has so little area that it matters only at this many times the noise.
+_FAINT_TIP = 300.0
+# By dimension, the points per Fresnel length beyond which a tip is better treated as a kink.
+_FINEST = {2: 16, 3: 4}
 # The total variation along a line, over the range of values.
 _RIPPLES, _OSCILLATES = 3.2, 6.5
 # Along each other axis, this many lines of a grid are probed for aliasing.
@@ -204,10 +208,16 @@ def examine(
         partial(shot.sample, distant=True),
         np.array([s.point for s in suspects]),
         axis,
-        np.array([s.grid.spacing[axis] for s in suspects]),
+        np.array([s.grid.spacing for s in suspects]),
         np.array([s.noise for s in suspects]),
     )
-    pairs = [(s, f) for s, f in zip(suspects, features, strict=True) if f.spacings.size]
+    pairs = [
+        (s, f)
+        for s, f in zip(suspects, features, strict=True)
+        # A wide stencil can lead to a jump that a finer grid has entered where it belongs.
+        if f.spacings.size
+        and not (f.is_rough and not f.is_unbounded and s.grid.leaves_out(f.point))
+    ]
     # An isolated wall is worth a wide lattice. Jumps that go on for ever must be cut off.
     near, far = (1, 2) if found.middle.size == 1 else (0, 1)
     endless = any(f.is_rough and s.grid.level > far for s, f in pairs)
@@ -228,6 +238,15 @@ def examine(
                 found.neglected, _echo(feature, shot, distance / fresnel, fresnel)
             )
             continue
+        if feature.is_tip:
+            telling = feature.spacings[feature.differences > _FAINT_TIP * suspect.noise]
+            spacing = telling.min(initial=np.inf)
+            if spacing * _FINEST[found.middle.size] > fresnel:  # An ordinary lattice copes.
+                least = cells.bandwidth[suspect.cells]
+                np.maximum(least, math.pi / spacing, out=least)
+                force = cells.force[row, suspect.cells]
+                np.maximum(force, feature.slopes.max(), out=force)
+                continue
         moments = shot.sensitivity / found.accuracy * feature.differences
         bandwidth = (2 * moments ** (1 / ORDER) / feature.spacings).max()
         cells.bandwidth[suspect.cells] = np.maximum(cells.bandwidth[suspect.cells], bandwidth)

@@ -1,7 +1,7 @@
 """Looking ever more closely at places where a grid does not resolve the potential."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -39,6 +39,8 @@ class Feature:
     """How far V went up and came down again within the window, at each spacing."""
     ranges: Real
     """Between its least and its largest value there."""
+    is_tip: bool = False
+    """It is narrow along more than one axis."""
 
     @property
     def is_rough(self) -> bool:
@@ -69,11 +71,47 @@ class Feature:
         windows = self.spacings * _OFFSETS.size
         # A smooth hill goes up and down too, but only a spike shows in the high differences.
         heights = np.minimum(self.bumps, self.differences / JUMP_RESPONSE)
-        return float((windows * heights)[windows <= 8 * spacing].max(initial=0.0))
+        return float(
+            (np.minimum(windows, 2 * spacing) * heights)[windows <= 8 * spacing].max(initial=0.0)
+        )
 
 
-def zoom(sample: Sampler, points: Real, axis: int, spacing: Real, noise: Real) -> list[Feature]:
-    """Follow the largest high difference along `axis` from each row of `points`."""
+def zoom(sample: Sampler, points: Real, axis: int, spacings: Real, noise: Real) -> list[Feature]:
+    """Follow the largest high difference along `axis` from each row of `points` and `spacings`."""
+    features = _follow(sample, points, axis, spacings[:, axis], noise)
+    # A line that passes beside the tip of a cone, as in exp(−r), sees only a narrow smooth hill.
+    narrow = [i for i, f in enumerate(features) if f.spacings.size >= 3 and not f.is_rough]
+    if narrow and points.shape[1] > 1:
+        tips = _tips(sample, points[narrow], spacings[narrow], noise[narrow])
+        homed = _follow(sample, tips, axis, spacings[narrow, axis], noise[narrow])
+        for i, feature in zip(narrow, homed, strict=True):
+            if feature.is_rough:
+                features[i] = replace(feature, is_tip=True)
+    return features
+
+
+def _tips(sample: Sampler, points: Real, spacings: Real, noise: Real) -> Real:
+    """Move each point towards the roughest place near it, along one axis after another."""
+    points, active = points.copy(), np.arange(len(points))
+    for halvings in range(_MOST_HALVINGS):
+        moved = np.zeros(active.size, bool)
+        for axis in range(points.shape[1]):
+            step = spacings[active, axis] / 2**halvings
+            high = _high_differences(_lines(sample, points[active], axis, step)[0])
+            moves = high.max(axis=1) > noise[active] / 16
+            # The largest difference can lie two points off the tip. Their centroid does not.
+            offsets = _OFFSETS[REACH:-REACH]
+            near = np.abs(offsets - offsets[high.argmax(axis=1), None]) < REACH
+            weights = (near * high)[moves] / high[moves].max(axis=1, keepdims=True)
+            points[active[moves], axis] += step[moves] * (weights @ offsets) / weights.sum(axis=1)
+            moved |= moves
+        active = active[moved]
+        if not active.size:
+            break
+    return points
+
+
+def _follow(sample: Sampler, points: Real, axis: int, spacing: Real, noise: Real) -> list[Feature]:
     points, spacing = points.copy(), spacing.copy()
     trails: list[list[Real]] = [[] for _ in points]
     active = np.arange(len(points))
