@@ -104,3 +104,10 @@ def test_radial_potentials_that_are_not_smooth(W, radius, tol):
 def test_a_pole_in_the_plane_is_refused():
     with pytest.raises(ValueError, match="infinite"):
         fastpi.propagator("1/sqrt(x^2 + y^2)", [[1.0, 2.0]], [-1.5, 0.4], 2.0, 8)
+
+
+def test_continuum_limit_of_a_jump_spends_its_work_on_steps():
+    with pytest.warns(fastpi.AccuracyWarning, match="jump"):
+        result = fastpi.propagator("where(abs(x) < 1, 1, 0)", X, -2.0, 2.0, tol=1e-2)
+    assert result.error < 0.15
+    assert result.lattice.shape[0] < 10**5

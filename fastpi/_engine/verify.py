@@ -24,11 +24,16 @@ _ROUGH_START = {1: 48.0, 2: 12.0, 3: 3.0}
 _ROUGH_GROWTH = {1: 2.07, 2: 2.07, 3: 1.55}
 
 
-def spectral(solver: Solver, tol: float, rough_work: float = ROUGH_WORK) -> Solution:
-    """The spectral solution, with errors that do not understate the true ones."""
+def spectral(
+    solver: Solver, tol: float, rough_work: float = ROUGH_WORK, sight: float = 8.0
+) -> Solution:
+    """The spectral solution, with errors that do not understate the true ones.
+
+    Where V has jumps, an error within `sight` times tol is worth that many times `rough_work`.
+    """
     effort = Effort(accuracy_for(tol), allowance=2.0)
     if solver.is_rough:
-        return _climb(solver, effort, tol, rough_work)
+        return _climb(solver, effort, tol, rough_work, sight)
     solution = solver.run(effort)
     if not solver.is_self_checking:
         solution = _witnessed(solver, effort, solution, tol)
@@ -71,7 +76,7 @@ def _witnessed(solver: Solver, effort: Effort, solution: Solution, tol: float) -
     return replace(solution, errors=2 * solution.errors, reason=reason)
 
 
-def _climb(solver: Solver, effort: Effort, tol: float, rough_work: float) -> Solution:
+def _climb(solver: Solver, effort: Effort, tol: float, rough_work: float, sight: float) -> Solution:
     """Raise the resolution while that is worth it, and judge the error by the last changes.
 
     No lattice holds the spectrum of a jump, so the run's own checks are of no use here.
@@ -121,7 +126,7 @@ def _climb(solver: Solver, effort: Effort, tol: float, rough_work: float) -> Sol
             max(solution.report.work, 32 * math.prod(solution.report.shape))
             * min(growth, 2) ** problem.dim
         )
-        patience = rough_work * (8 if errors.max() < 8 * tol else 1)
+        patience = rough_work * (sight if errors.max() < sight * tol else 1)
         if errors.max() <= max(tol, found.neglected) or cost > patience:
             break
     assert solution is not None

@@ -88,7 +88,8 @@ class Continuum:
             )
 
         def run(steps: int) -> Solution:
-            return spectral(solver(steps), SHARE * problem.tol, ROUGH_WORK / 8)
+            # At a jump, work is better spent on more steps than on a finer lattice.
+            return spectral(solver(steps), SHARE * problem.tol, ROUGH_WORK / 8, sight=1.0)
 
         size = len(problem.sources) * self.base.outputs.size * len(problem.targets)
         budget.resources.require("ask for fewer points or times", memory=16.0 * 10 * size)
