@@ -18,6 +18,7 @@ from typing import Any
 import numba
 from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 _SEAL_BYTES = hashlib.sha256().digest_size
@@ -38,6 +39,12 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         super().__init__(function)
         name = f"{function.__module__.rpartition('.')[2]}.{function.__qualname__}"
         self._cache_file = _SealedFiles(Path(self.cache_path), name, sources)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        # Numba would first load all that compiling needs, which takes a third of a short run.
+        # Compiled code needs only the runtime.
+        rtsys.initialize(context)
+        return self._load_overload(signature, context)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with contextlib.suppress(OSError):  # The disk is full, or the folder has gone.

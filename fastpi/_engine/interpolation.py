@@ -6,7 +6,6 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from scipy.special import i0
 
 from fastpi._engine.fft import fast_length, plans
 from fastpi._threads import run_parallel
@@ -24,10 +23,15 @@ def tap_count(accuracy: float) -> int:
 
 
 @lru_cache(maxsize=8)
+def _peak(width: int) -> float:
+    return float(np.i0(_SHAPE * width))
+
+
+@lru_cache(maxsize=8)
 def _taps(width: int) -> Real:
     nodes = chebyshev.chebpts1(TAP_TERMS) / 2
     distance = nodes[:, None] + (width - 1) / 2 - np.arange(width)
-    weights = i0(_SHAPE * width * np.sqrt(1 - (2 * distance / width) ** 2)) / i0(_SHAPE * width)
+    weights = np.i0(_SHAPE * width * np.sqrt(1 - (2 * distance / width) ** 2)) / _peak(width)
     return np.array(np.linalg.solve(np.vander(nodes), weights).T, float, order="C")
 
 
@@ -35,7 +39,7 @@ def _taps(width: int) -> Real:
 def _gain(width: int, size: int, fine: int) -> Real:
     """Undoes, mode by mode, the smoothing that the taps apply."""
     root = np.sqrt((_SHAPE * width) ** 2 - (np.pi * width / fine * np.arange(size // 2 + 1)) ** 2)
-    return np.asarray(i0(_SHAPE * width) / (width * size) * root / np.sinh(root))
+    return np.asarray(_peak(width) / (width * size) * root / np.sinh(root))
 
 
 def on_lines(
