@@ -44,8 +44,8 @@ class Resources:
         """Raise LimitError unless that many bytes and that much work are allowed."""
         if not memory <= self.max_memory:
             raise LimitError(
-                f"the problem needs about {memory / 2**30:.3g} GiB but max_memory allows "
-                f"{self.max_memory / 2**30:.3g} GiB: {cause}, or raise max_memory"
+                f"the problem needs about {_in_bytes(memory)} but max_memory allows "
+                f"{_in_bytes(self.max_memory)}: {cause}, or raise max_memory"
             )
         if not work <= self.max_work:
             raise LimitError(
@@ -57,6 +57,12 @@ class Resources:
         """Refuse a number of steps that no lattice, however small, could afford."""
         count = float(min(steps, 10**100))
         self.require("lower N", memory=_STEP_BYTES * count, work=_STEP_WORK * count)
+
+
+def _in_bytes(count: float) -> str:
+    units = (("GiB", 2**30), ("MiB", 2**20), ("KiB", 2**10))
+    name, size = next((unit for unit in units if count >= unit[1]), ("bytes", 1))
+    return f"{count / size:.{3 if size == 2**30 else 4}g} {name}"
 
 
 def _limit(name: str, value: object) -> float:

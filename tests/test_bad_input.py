@@ -61,7 +61,8 @@ def test_error_names_the_cause(change, message):
         ({"N": 10**12}, "lower N"),
         ({"N": 10**400}, "lower N"),
         ({"N": 1000, "max_work": 6e5, "hbar": 0.01}, "max_work"),
-        ({"max_memory": 10_000}, "max_memory"),
+        ({"max_memory": 10_240}, "max_memory allows 10 KiB"),
+        ({"max_memory": 4}, "max_memory allows 4 bytes"),
         ({"x1": np.zeros(10**5), "x0": np.zeros(10**5)}, "fewer points"),
     ],
 )

@@ -51,6 +51,17 @@ def test_random_traps_keep_the_promise(seed):
     assert_meets_tolerance(result, lattice_truth(V, result, k_flat=110, half_width=170), 1e-11)
 
 
+def test_rounding_far_down_an_inverted_trap_does_not_refine_the_table():
+    sizes = []
+
+    def V(x):
+        sizes.append(np.size(x))
+        return -(x**2) / 2 + np.exp(-((x - 0.3) ** 2))
+
+    assert fastpi.propagator(V, X, -1.0, 3.0, 256, tol=1e-10).error <= 1e-10
+    assert sum(sizes) < 10**6
+
+
 def test_every_slice_through_a_focus():
     def V(x, t):
         return x**2 / 2 + np.exp(-((x - 0.5) ** 2))
