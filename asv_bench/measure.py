@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 import tracemalloc
 from collections.abc import Callable
@@ -70,12 +71,24 @@ def bare_transforms(call: Call) -> Call:
     return transform
 
 
-@numba.njit
+@numba.njit(nogil=True)
 def _transform_lines(plans: NDArray, length: int, count: int) -> None:
     line, spectrum = np.zeros(length, np.complex128), np.zeros(length, np.complex128)
     for _ in range(count):
         execute(plans[0], plans[FORWARD], line, spectrum)
         execute(plans[0], plans[BACKWARD], spectrum, line)
+
+
+def ideal_speedup(call: Call, seconds: float) -> float:
+    """What two threads gain on two independent runs of a call that needs no interpreter."""
+
+    def together() -> None:
+        other = threading.Thread(target=call)
+        other.start()
+        call()
+        other.join()
+
+    return ratio(lambda: (call(), call()), together, seconds)
 
 
 def traced_megabytes(call: Call) -> float:

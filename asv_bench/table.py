@@ -45,6 +45,8 @@ def rows() -> Iterator[Row]:
     for name in ("field", "quadrature"):
         one, two = (partial(WORKLOADS[name], threads) for threads in (1, 2))
         yield f"{name}, two threads against one", "≥ 1.7×", f"{measure.ratio(one, two, 6):.2f}×", ""
+    ideal = measure.ideal_speedup(measure.bare_transforms(WORKLOADS["field"]), 6)
+    yield "field's bare FFTs, two threads against one", "", f"{ideal:.2f}×", ""
     work = WORKLOADS["volume"]
     own, bare = measure.best_times(work, measure.bare_transforms(work))
     measured = f"{gibibytes:.2f} GiB, {own:.1f} s (bare FFTs {bare:.1f} s)"
