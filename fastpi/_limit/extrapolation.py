@@ -97,7 +97,9 @@ def extrapolate(
         if slow and solution.report.work > _PATIENCE / (1 if hopeful else 8):
             break
     assert best is not None
-    return _short(best, "G_N approaches its limit slowly, as it does where V has a jump or a kink")
+    return _short(
+        best, "G_N approaches its limit slowly, as where V has a jump or a kink, or a narrow spike"
+    )
 
 
 def _steadiest(runs: Runs) -> tuple[int, Solution, Real]:

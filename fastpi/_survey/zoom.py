@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from fastpi._survey.aliasing import Probes
 from fastpi._survey.quadratic import EPSILON
@@ -16,6 +15,7 @@ Sampler = Callable[[Sequence[Real]], Values]
 _OFFSETS = np.arange(-3 * REACH, 3 * REACH + 1) + 0.2317
 _PROBES = Probes(3 * REACH + np.arange(-2, 2))
 _SAMPLED = np.append(_OFFSETS, _OFFSETS[0] + _PROBES.positions)
+_WINDOWS = np.add.outer(np.arange(_OFFSETS.size - ORDER), np.arange(ORDER + 1))
 _MOST_HALVINGS = 44
 _LEAST_TRAIL, _SLOW_FADE = 5, 2.0**13
 # A trail this long ends in the rounding of x, so it leaves no telling remnant.
@@ -118,22 +118,15 @@ def _follow(sample: Sampler, points: Real, axis: int, spacing: Real, noise: Real
     for _ in range(_MOST_HALVINGS):
         step = spacing[active]
         values, between = _lines(sample, points[active], axis, step)
-        rises = np.nan_to_num(np.diff(values, axis=1))
+        rises = _finite(values[:, 1:] - values[:, :-1])
         slope = np.abs(rises).max(axis=1) / step
         high = _high_differences(values)
-        rounding = (
-            4
-            * EPSILON
-            * (
-                np.nan_to_num(np.abs(values)).max(axis=1)
-                + slope * np.abs(points[active]).max(axis=1)
-            )
-        )
+        size = np.abs(_finite(values)).max(axis=1) + slope * np.abs(points[active]).max(axis=1)
         bump = (np.abs(rises).sum(axis=1) - np.abs(rises.sum(axis=1))) / 2
         heights = np.cumsum(rises, axis=1)
         spread = np.hypot(np.ptp(heights.real, axis=1), np.ptp(heights.imag, axis=1))
         difference = np.maximum(high.max(axis=1), _PROBES.misses(values, between).max(axis=1))
-        seen = difference > noise[active] + rounding
+        seen = difference > noise[active] + 4 * EPSILON * size
         for row in np.column_stack([active, step, difference, slope, bump, spread])[seen]:
             trails[int(row[0])].append(row[1:])
         points[active, axis] += step * _OFFSETS[REACH + high.argmax(axis=1)]
@@ -162,6 +155,9 @@ def _lines(sample: Sampler, points: Real, axis: int, step: Real) -> tuple[Values
 
 
 def _high_differences(values: Values) -> Real:
-    return np.asarray(
-        np.nan_to_num(np.abs(sliding_window_view(values, ORDER + 1, axis=1) @ STENCIL))
-    )
+    return np.asarray(np.abs(_finite(values[:, _WINDOWS] @ STENCIL)))
+
+
+def _finite(values: np.ndarray) -> np.ndarray:
+    """NaN, where V overflowed, becomes zero. Testing first is much the quicker."""
+    return values if np.isfinite(values).all() else np.nan_to_num(values)
