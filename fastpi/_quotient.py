@@ -31,6 +31,7 @@ _RIMS = 4.0 ** np.arange(1, 9)
 _STEEPEST = 4.0**16.5
 # The run's checks put up with the rounding noise of a state of this size.
 _HEADROOM = 16.0
+_MAGNIFIED = "Q grows with x, which magnifies rounding; use a lower power, or level Q off far away"
 
 
 class Quotient:
@@ -51,11 +52,11 @@ class Quotient:
         """The least scale against which errors are measured."""
         for t, Q in insertions:
             if 0 < t < T:
-                typical, unit = self._sizes(Q, t, T)
+                size, unit = self._sizes(Q, t, T)
                 # The lattice's checks are made for a state of size one, whatever the units of Q.
                 self.inner.append((t, Q / unit))
                 self.outer *= unit
-                self.floor *= np.maximum(typical, unit / 1000)[:, None]
+                self.floor *= size[:, None]
             else:
                 points = problem.targets if t else problem.sources
                 values = finite_values(Q, list(points.T), t, "Q")
@@ -63,7 +64,7 @@ class Quotient:
                 self.floor *= np.abs(values).max() if t else np.abs(values)[:, None]
 
     def _sizes(self, Q: Potential, t: float, T: float) -> tuple[Real, float]:
-        """For each source the mean of |Q| near its straight paths, and a unit for Q."""
+        """For each source the size of Q near its straight paths, and a unit for Q."""
         problem, count = self.problem, _PROBES[self.problem.dim]
         fresnel = np.sqrt(problem.hbar * t * (1 - t / T) / np.abs(problem.mass))
         starts, ends = problem.sources * (1 - t / T), problem.targets * (t / T)
@@ -90,7 +91,10 @@ class Quotient:
         is_bounded = largest[-1] <= 1.5 * max(largest[:-1])
         self.grows |= not is_bounded
         unit = max(largest) if is_bounded else next((size for size in largest if size), 0.0)
-        return typical, max(unit, float(typical.max())) or 1.0
+        unit = max(unit, float(typical.max())) or 1.0
+        # A high power at the first rim dwarfs the answer, so it must not set the scale of errors.
+        growth = 1.0 if is_bounded or not largest[-2] else largest[-1] / largest[-2]
+        return np.maximum(typical, unit / (1000 * growth)), unit
 
     def solve(self, schedule: Schedule, tol: float, hurried: bool = False) -> Solution:
         """Each insertion acts at the nearest slice. `hurried` gives up on jumps sooner."""
@@ -182,4 +186,8 @@ class Quotient:
                 f"{describe_point(self.problem.targets[target])}; leave such end points out"
             )
             reason = small if reason == ROUNDING else f"{small}. Also, {reason}"
+        # The weighted state is rounded at its largest values, which may lie far from the targets.
+        largest = np.abs(self.outer).max(axis=2) * weighted.scale / G.scale
+        if self.grows and (largest > 100 * scale).any():
+            reason = reason.replace(ROUNDING, _MAGNIFIED)
         return Solution(values, scale, errors, rounding, weighted.report, reason)

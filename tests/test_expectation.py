@@ -150,6 +150,28 @@ def test_denominator_that_vanishes_has_infinite_error():
     assert result.error == np.inf
 
 
+@pytest.mark.parametrize("N", [4, None])
+def test_a_high_power_is_named_as_the_cause_of_rounding(N):
+    with pytest.warns(AccuracyWarning, match="Q grows with x.*lower power"):
+        result = expectation(0, 0, 0, 2, N, insert=[(1, "x^10")], tol=1e-10)
+    # The tenth moment of a Gaussian is 9!! times the fifth power of its variance.
+    assert error(result, np.array([945 * 0.5j**5])) <= result.error
+
+
+@pytest.mark.filterwarnings("ignore::fastpi.AccuracyWarning")
+@pytest.mark.parametrize("power", range(8, 16, 2))
+def test_the_error_of_a_high_power_is_relative_to_the_answer(power):
+    T, hbar = np.random.default_rng(power).uniform(0.5, 3, 2)
+    result = expectation(0, 0, 0, T, 2, insert=[(T / 2, f"x^{power}")], hbar=hbar)
+    moment = math.prod(range(1, power, 2)) * (0.25j * hbar * T) ** (power // 2)
+    assert error(result, np.array([moment])) <= result.error
+
+
+def test_a_low_power_is_not_blamed_for_a_tol_near_rounding():
+    with pytest.warns(AccuracyWarning, match="tol is near 1e-16"):
+        expectation("sech(x)^2", [0, 1], 0, 2, 8, insert=[(1, "x")], tol=1e-15)
+
+
 def test_factor_with_a_jump_warns():
     mean, var = bridge(1)
     with pytest.warns(AccuracyWarning, match="Q has a jump"):
