@@ -89,8 +89,6 @@ class Result:
             size = f"{complex(self.values):.10g}"
         steps = "continuum limit" if self.N is None else f"N = {self.N}"
         how = f"{self.method}, estimated error {self.error:.1e} (tol {self.tol:g})"
-        if self.method == "exact":  # From the command `fastpi exact`, which estimates no error.
-            how = "closed form"
         return f"{self.quantity}: {size}, {self.dim}-D, {steps}, {how}"
 
     def to_xarray(self) -> "xarray.DataArray":

@@ -1,6 +1,5 @@
 """The command for propagators that are known in closed form."""
 
-import math
 from typing import Any
 
 import fastpi
@@ -39,6 +38,7 @@ def register(commands: Commands) -> None:
 def exact(arguments: Arguments) -> None:
     """The propagator of the free particle, the oscillator or the barrier, in closed form."""
     from fastpi import _validation, potentials
+    from fastpi.exact import _estimates
 
     output, model, T = Output(arguments), arguments.model, arguments.T
     dim, (x1, x0) = options.points(arguments, "x1", "x0")
@@ -51,21 +51,20 @@ def exact(arguments: Arguments) -> None:
 
     V: potentials.Potential
     if model == "free":
-        values, V = fastpi.exact.free(x1, x0, T, dim=dim, **keywords), potentials.as_potential(0)
+        G = _estimates.harmonic(x1, x0, T, omega=0.0, dim=dim, **keywords)
+        V = potentials.as_potential(0)
     elif model == "harmonic":
-        values = fastpi.exact.harmonic(x1, x0, T, dim=dim, **keywords)
+        G = _estimates.harmonic(x1, x0, T, dim=dim, **keywords)
         V = potentials.Harmonic(given.get("omega", 1.0), m=masses)
     elif dim == 1:
-        values, V = (
-            fastpi.exact.rosen_morse(x1, x0, T, **keywords),
-            potentials.RosenMorse(given.get("V0", 1.0)),
-        )
+        G = _estimates.rosen_morse(x1, x0, T, **keywords)
+        V = potentials.RosenMorse(given.get("V0", 1.0))
     else:
         raise UsageError("the barrier has one dimension; add --dim 1 if the commas list points")
     result = fastpi.Result(
         quantity="propagator",
-        values=values,
-        error=math.nan,
+        values=G.values,
+        error=G.error,
         potential=V,
         dim=dim,
         x1=x1,
@@ -75,7 +74,7 @@ def exact(arguments: Arguments) -> None:
         times=None,
         hbar=keywords["hbar"],
         m=masses,
-        tol=math.nan,
+        tol=G.tol,
         method="exact",
         lattice=fastpi.Lattice((), (), 0),
     )

@@ -1,28 +1,11 @@
 """The exact propagators as users call them."""
 
-import math
-
-import numpy as np
 from numpy.typing import ArrayLike
 
-from fastpi._entry import entry_point
-from fastpi._errors import warn_accuracy
 from fastpi._types import Complex
-from fastpi._validation import (
-    dimension,
-    masses,
-    points,
-    positive,
-    positive_integer,
-    real_array,
-)
-from fastpi.exact._oscillator import oscillator
-
-_CLOSED_FORM_ACCURACY = 1e-9
-_BARRIER_ACCURACY = 1e-11
+from fastpi.exact import _estimates
 
 
-@entry_point
 def free(
     x1: ArrayLike,
     x0: ArrayLike,
@@ -39,7 +22,6 @@ def free(
     return harmonic(x1, x0, T, omega=0.0, hbar=hbar, m=m, dim=dim)
 
 
-@entry_point
 def harmonic(
     x1: ArrayLike,
     x0: ArrayLike,
@@ -56,30 +38,9 @@ def harmonic(
     `omega` and `m` are one number or one per axis. An imaginary `omega` inverts the oscillator.
     At a focus, where the propagator is a distribution, ValueError is raised.
     """
-    T, hbar = positive("T", T), positive("hbar", hbar)
-    N = None if N is None else positive_integer("N", N)
-    frequencies = _frequencies(omega)
-    if dim is None and frequencies.size > 1:
-        dim = frequencies.size
-    dim = dimension(dim, 1, False, m, x1)
-    if frequencies.size not in (1, dim):
-        raise ValueError(f"omega has {frequencies.size} entries but dim is {dim}; make them agree")
-    mass = masses(m, dim)
-    ends, end_shape = points("x1", x1, dim)
-    starts, start_shape = points("x0", x0, dim)
-
-    values, error = np.ones((len(starts), len(ends)), complex), 0.0
-    for axis, frequency in enumerate(np.broadcast_to(frequencies, dim).tolist()):
-        factor, rounding = oscillator(
-            ends[:, axis], starts[:, axis, None], T, frequency, hbar, mass[axis], N
-        )
-        values *= factor
-        error += rounding
-    _check_rounding(error, _CLOSED_FORM_ACCURACY)
-    return values.reshape(start_shape + end_shape)
+    return _estimates.harmonic(x1, x0, T, omega=omega, hbar=hbar, m=m, N=N, dim=dim).values
 
 
-@entry_point
 def rosen_morse(
     x1: ArrayLike, x0: ArrayLike, T: float, *, V0: float = 1.0, hbar: float = 1.0, m: float = 1.0
 ) -> Complex:
@@ -88,45 +49,4 @@ def rosen_morse(
     It is good to 1e-11 of the larger of max|G| and the free amplitude. Where rounding prevents
     that, AccuracyWarning gives the error.
     """
-    from fastpi.exact._barrier import ratio_to_free
-
-    T, hbar = positive("T", T), positive("hbar", hbar)
-    V0, m = positive("V0", V0), positive("m", m)
-    ends, starts = real_array("x1", x1), real_array("x0", x0)
-    g, tau = 2 * (m / hbar) * (V0 / hbar), hbar / m * T / 2
-    if not (g < 1e100 and 1e-100 < tau < 1e100):
-        raise ValueError(
-            f"2 m V0/hbar² = {g:g} or hbar T/2m = {tau:g} is out of range; "
-            "measure lengths in units of the barrier's width"
-        )
-    shape = starts.shape + ends.shape
-    if not math.prod(shape):
-        return np.empty(shape, complex)
-    ends, starts = (a.ravel() for a in np.meshgrid(ends, starts))
-    values, error = oscillator(ends, starts, T, 0.0, hbar, m, None)
-    ratios, noise = ratio_to_free(ends, starts, g, tau)
-    _check_rounding(error + noise.max() / max(abs(ratios).max(), 1.0), _BARRIER_ACCURACY)
-    return (values * ratios).reshape(shape)
-
-
-def _frequencies(omega: ArrayLike) -> Complex:
-    given = np.asarray(omega)
-    if given.dtype.kind == "c":
-        real, imag = (real_array("omega", part) for part in (given.real, given.imag))
-    else:
-        real = real_array("omega", omega)
-        imag = np.zeros_like(real)
-    if real.ndim > 1 or not real.size or np.logical_and(real, imag).any():
-        raise ValueError(
-            "omega must be one number or one per axis, each real or (to invert the oscillator) "
-            "purely imaginary"
-        )
-    return np.asarray(abs(real) + 1j * abs(imag))
-
-
-def _check_rounding(error: float, promised: float) -> None:
-    if not error <= promised:
-        warn_accuracy(
-            f"the phase S/hbar is so large that rounding leaves a relative error of {error:.1e}, "
-            f"above the usual {promised:g}"
-        )
+    return _estimates.rosen_morse(x1, x0, T, V0=V0, hbar=hbar, m=m).values

@@ -6,6 +6,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from unittest.mock import Mock
 
+import mpmath
 import numpy as np
 import pytest
 
@@ -96,10 +97,22 @@ def test_the_free_world_line(succeeds, word, E):
     "model", ["free -m 2", "harmonic --omega 0.7 -N 4 -m 2", "rosen-morse --V0 0.3 --hbar 0.5"]
 )
 def test_closed_forms_answer_the_problem_that_their_file_states(succeeds, model):
-    assert "closed form" in succeeds(f"exact {model} --x0 -1 --x1 0,2 -T 1.5 -o G.npz")
+    assert "exact, estimated error" in succeeds(f"exact {model} --x0 -1 --x1 0,2 -T 1.5 -o G.npz")
     G = fastpi.load("G.npz")
     expected = fastpi.propagator(G.potential, G.x1, G.x0, G.T, G.N, hbar=G.hbar, m=G.m)
     np.testing.assert_allclose(G.values, expected.values, atol=1e-8)
+
+
+@pytest.mark.parametrize("reach", [1e-3, 1, 30, 3000])
+def test_the_error_of_a_closed_form_covers_its_rounding(succeeds, reach):
+    succeeds(f"exact free --x0 0 --x1 0:{reach}:101 -T 0.7 -o G.npz")
+    G = fastpi.load("G.npz")
+    with mpmath.workdps(40):
+        T = mpmath.mpf(0.7)
+        amplitude = 1 / mpmath.sqrt(2j * mpmath.pi * T)
+        truth = [amplitude * mpmath.expj(mpmath.mpf(x) ** 2 / (2 * T)) for x in G.x1]
+        actual = max(abs(value / right - 1) for value, right in zip(G.values, truth, strict=True))
+    assert actual <= G.error <= G.tol
 
 
 @pytest.mark.parametrize("reference", ["continuum", "rosen-morse"])
