@@ -46,19 +46,21 @@ def exact(arguments: Arguments) -> None:
     given = {name: value for name in names if (value := getattr(arguments, name)) is not None}
     for name in given.keys() - set(_OWN_OPTIONS[model]):
         raise UsageError(f"the model {model} has no parameter {name}; leave that option out")
-    keywords: dict[str, Any] = {"hbar": 1.0, "m": 1.0} | options.keywords(arguments) | given
+    keywords: dict[str, Any] = {"hbar": 1.0, "m": 1.0} | options.keywords(arguments)
     masses = _validation.masses(keywords["m"], dim)
 
     V: potentials.Potential
     if model == "free":
-        G = _estimates.harmonic(x1, x0, T, omega=0.0, dim=dim, **keywords)
+        G = _estimates.harmonic(x1, x0, T, omega=0.0, N=None, dim=dim, **keywords)
         V = potentials.as_potential(0)
     elif model == "harmonic":
-        G = _estimates.harmonic(x1, x0, T, dim=dim, **keywords)
-        V = potentials.Harmonic(given.get("omega", 1.0), m=masses)
+        omega = given.get("omega", 1.0)
+        G = _estimates.harmonic(x1, x0, T, omega=omega, N=arguments.N, dim=dim, **keywords)
+        V = potentials.Harmonic(omega, m=masses)
     elif dim == 1:
-        G = _estimates.rosen_morse(x1, x0, T, **keywords)
-        V = potentials.RosenMorse(given.get("V0", 1.0))
+        V0 = given.get("V0", 1.0)
+        G = _estimates.rosen_morse(x1, x0, T, V0=V0, **keywords)
+        V = potentials.RosenMorse(V0)
     else:
         raise UsageError("the barrier has one dimension; add --dim 1 if the commas list points")
     result = fastpi.Result(

@@ -21,8 +21,6 @@ from fastpi.exact._oscillator import oscillator
 
 _CLOSED_FORM_ACCURACY = 1e-9
 _BARRIER_ACCURACY = 1e-11
-# What rounding adds on each axis once its phase is back in double precision.
-_LAST_DIGITS = 16 * float(np.finfo(float).eps)
 
 
 class Estimate(NamedTuple):
@@ -38,10 +36,10 @@ def harmonic(
     x0: ArrayLike,
     T: float,
     *,
-    omega: ArrayLike = 1.0,
+    omega: ArrayLike,
     hbar: float,
     m: ArrayLike,
-    N: int | None = None,
+    N: int | None,
     dim: int | None,
 ) -> Estimate:
     T, hbar = positive("T", T), positive("hbar", hbar)
@@ -62,14 +60,14 @@ def harmonic(
             ends[:, axis], starts[:, axis, None], T, frequency, hbar, mass[axis], N
         )
         values *= factor
-        error += rounding + _LAST_DIGITS
+        error += rounding
     _check_rounding(error, _CLOSED_FORM_ACCURACY)
     return Estimate(values.reshape(start_shape + end_shape), error, _CLOSED_FORM_ACCURACY)
 
 
 @entry_point
 def rosen_morse(
-    x1: ArrayLike, x0: ArrayLike, T: float, *, V0: float = 1.0, hbar: float, m: float
+    x1: ArrayLike, x0: ArrayLike, T: float, *, V0: float, hbar: float, m: float
 ) -> Estimate:
     from fastpi.exact._barrier import ratio_to_free
 

@@ -8,6 +8,8 @@ from fastpi._types import Complex, Real
 _Wide = np.longdouble
 _PI = 4 * np.arctan(_Wide(1))
 _AT_FOCUS = 8 * np.finfo(float).eps
+# What rounding adds once the phase is back in double precision.
+_LAST_DIGITS = 16 * float(np.finfo(float).eps)
 
 
 def oscillator(
@@ -21,7 +23,7 @@ def oscillator(
         size = (abs(kinetic) + abs(potential)).max(initial=0) + 1
         phase = (kinetic - potential) % (2 * _PI) - np.sign(m) * _PI * (0.25 + foci % 4 / 2)
         values = float(np.sqrt(abs(rate / B) / _PI)) * np.exp(1j * phase.astype(float))
-        error = float(2 * np.finfo(_Wide).eps * size * condition)
+        error = float(2 * np.finfo(_Wide).eps * size * condition) + _LAST_DIGITS
     if not (error < 1 and np.isfinite(values).all()):
         raise ValueError(
             "the phase S/hbar is too large for floating point to keep a digit of it; "
