@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastpi.kernels._compile import Real, inlined, kernel
+from fastpi.kernels._compile import Real, kernel
+from fastpi.kernels._inner import inner
 
 SEGMENTS = 4
 """To a panel of the fit of U."""
@@ -108,7 +109,7 @@ def arrival_gaps(
     return energies.size
 
 
-@inlined
+@inner
 def _follow(
     track: Track,
     edge: int,
@@ -181,7 +182,7 @@ def _follow(
     return count, time if track.jumps[edge, 0] == math.inf else -1.0, at_top
 
 
-@inlined
+@inner
 def _flight(entry: float, leave: float, curvature: float, length: float) -> tuple[float, float]:
     """The time on a segment with these kinetic energies at its ends, and the share flown."""
     share = 1.0
@@ -202,7 +203,7 @@ def _flight(entry: float, leave: float, curvature: float, length: float) -> tupl
     return time, share
 
 
-@inlined
+@inner
 def _reflections(echoes: Real, count: int) -> tuple[float, float, int]:
     """The centre of the reflectors, the longest that they can delay a path, and its most bounces.
 

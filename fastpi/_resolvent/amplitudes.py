@@ -13,7 +13,7 @@ from fastpi._resolvent.profile import Profile
 from fastpi._resolvent.stretch import Stretch
 from fastpi._support.limits import Budget
 from fastpi._support.types import Complex, Real
-from fastpi._survey.panels import subdivided
+from fastpi._survey.panels import merged, subdivided
 
 # So many Chebyshev nodes interpolate a wave to rounding across so many radians.
 _TERMS, _RADIANS = 32, 16.0
@@ -38,7 +38,7 @@ def least_work(profile: Profile, contour: Contour, sources: Real, targets: Real)
     hull = np.array([min(sources[0], targets[0]), max(sources[-1], targets[-1])])
     k = math.sqrt(contour.span[1] - contour.span[0])
     reach = k * float(abs(contour.times[-1]))
-    low, high = np.searchsorted(profile.panels.edges, [hull[0] - reach, hull[1] + reach])
+    low, high = profile.panels.edges.searchsorted([hull[0] - reach, hull[1] + reach])
     radians = k * (hull[1] - hull[0])
     few, many = sorted((sources.size, targets.size))
     many = min(many, _DENSE + int(min(radians * _TERMS / _RADIANS, many)))
@@ -60,7 +60,7 @@ def solve_wave(
     """
 
     def stretch_through(points: Real) -> Stretch:
-        edges = np.unique(np.concatenate([sources, points, [core] if core > -math.inf else []]))
+        edges = merged(sources, points, [core] if core > -math.inf else [])
         return Stretch.build(profile, line, edges, contour, budget.resources)
 
     def at(points: Real) -> Amplitudes:
@@ -68,7 +68,7 @@ def solve_wave(
         return Amplitudes(integrate(stretch, contour, sources, points, budget, core), stretch.error)
 
     k = math.sqrt(contour.span[1] - contour.span[0])
-    close = int(np.searchsorted(targets, line.low + _AT_WALL / k))
+    close = int(targets.searchsorted(line.low + _AT_WALL / k))
     if targets.size - close < _DENSE:
         return at(targets)
     dense = targets[close:]
@@ -101,9 +101,7 @@ def _interpolated(at_nodes: Complex, edges: Real, targets: Real) -> Complex:
     """From the nodes of each panel, along the last axis. Beyond the panels no wave arrives."""
     series = at_nodes.reshape(-1, edges.size - 1, _TERMS) @ _ANALYSIS.T
     values = np.zeros((len(series), targets.size), complex)
-    bounds = np.append(
-        np.searchsorted(targets, edges[:-1]), np.searchsorted(targets, edges[-1], "right")
-    )
+    bounds = np.append(targets.searchsorted(edges[:-1]), targets.searchsorted(edges[-1], "right"))
     panel = np.repeat(np.arange(edges.size - 1), np.diff(bounds))
     local = 2 * (targets[bounds[0] : bounds[-1]] - edges[panel]) / np.diff(edges)[panel] - 1
     basis = chebyshev.chebvander(local, _TERMS - 1).T
@@ -115,7 +113,8 @@ def _interpolated(at_nodes: Complex, edges: Real, targets: Real) -> Complex:
 
 def on_line(profile: Profile, contour: Contour, x0: Real, x1: Real, budget: Budget) -> Amplitudes:
     """Between points in any order."""
-    (sources, row), (targets, column) = (np.unique(x, return_inverse=True) for x in (x0, x1))
+    sources, targets = merged(x0), merged(x1)
+    row, column = sources.searchsorted(x0), targets.searchsorted(x1)
     (values, checks, rounding), error = solve_wave(
         profile, profile.line, contour, sources, targets, budget
     )

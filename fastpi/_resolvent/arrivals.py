@@ -31,7 +31,9 @@ _SLIVER = 1e-9
 # doubles the speed, so an echo that is followed for twice the time cannot slip between two.
 _LADDER = 4.0 ** np.arange(35)
 # Finer steps follow round the highest energy that matters, so many steps below and above it.
-_BELOW, _ABOVE, _SHARES = 2, 3, np.linspace(0, 1, 36)
+_BELOW, _ABOVE = 2, 3
+# They are finest where the window's edge will lie, since the edge is placed a step too high.
+_SHARES = np.interp(np.arange(45), [0, 6, 32, 44], [0, 0.25, 0.5, 1])
 # They are refined again while one spans more radians than this in the time τ, and more than
 # this share of the band, and the next steps would not be lost in rounding.
 _COARSE_PHASE, _RESOLVED, _FINEST = 200.0, 1e-3, 1e-13
@@ -74,7 +76,7 @@ def track_of(profile: Profile) -> Track:
     places = np.append(places, panels.edges[:-1][spikes.areas > 0])
     strengths = np.append(np.abs(strengths), spikes.areas[spikes.areas > 0])
     if (seen := (places > edges[0]) & (places < edges[-1])).any():
-        np.add.at(jumps[:, 0], np.searchsorted(edges, places[seen]), strengths[seen])
+        np.add.at(jumps[:, 0], edges.searchsorted(places[seen]), strengths[seen])
     for end, wall in zip((0, -1), profile.walls, strict=True):
         if wall and wall.start == panels.edges[end]:
             jumps[end, 0] = np.inf
@@ -109,7 +111,7 @@ def anchor_of(track: Track, sources: Real, targets: Real) -> int:
         sources[[0, -1]],
         (min(sources[0], targets[0]), max(sources[-1], targets[-1])),
     ):
-        first, last = np.searchsorted(track.edges[1:-1], [low, high], side="right")
+        first, last = track.edges[1:-1].searchsorted([low, high], side="right")
         candidates.append(2 * int(first) + int(track.U[first : last + 1].argmin()))
     return min(candidates, key=track.U.item)
 
@@ -132,7 +134,7 @@ def amplitude_over(top: float, track: Track, sources: Real, targets: Real, times
     """
     K = math.sqrt((top - track.U.item(anchor_of(track, sources, targets))) * times[0])
     is_high, length = track.U.min(axis=1) > top - K**2 / times[0] / 2, math.sqrt(times[0])
-    starts, ends = (np.searchsorted(track.edges[1:-1], x, side="right") for x in (sources, targets))
+    starts, ends = (track.edges[1:-1].searchsorted(x, side="right") for x in (sources, targets))
     if is_high[starts].any() and is_high[ends].any():
         return math.inf
     depth = float(max(sources[-1], targets[-1]) - min(sources[0], targets[0]))
@@ -206,7 +208,7 @@ def find_gaps(
 
 def _require_all_reached(track: Track, anchor: int, points: Real, energy: float) -> None:
     """Refuse paths that both start and end beyond a barrier that no energy of the ladder passed."""
-    inner = np.searchsorted(track.edges[1:-1], [max(points[::2]), min(points[1::2])], side="right")
+    inner = track.edges[1:-1].searchsorted([max(points[::2]), min(points[1::2])], side="right")
     for heights in (track.U[inner[0] : anchor][::-1, ::-1], track.U[anchor : inner[1] + 1]):
         if ((heights[:, 0] > energy) & (heights[:, 1] <= heights[:, 0])).any():
             raise LimitError(_TOO_TALL)

@@ -68,7 +68,7 @@ def _is_sealed(track: Track, anchor: int, sources: Real, energy: float, digits: 
     """Whether no wave tunnels from the sources to a region that the paths were not followed in."""
     least = track.U.min(axis=1)
     decay = np.append(0.0, np.cumsum(np.sqrt((least - energy).clip(0)) * np.diff(track.edges)))
-    segments = np.searchsorted(track.edges[1:-1], sources[[0, -1]], side="right")
+    segments = track.edges[1:-1].searchsorted(sources[[0, -1]], side="right")
     rates = np.sqrt((least[segments] - energy).clip(0))
     first, last = decay[segments] + rates * (sources[[0, -1]] - track.edges[segments])
     is_closed = track.U.ravel() >= energy

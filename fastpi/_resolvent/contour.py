@@ -19,11 +19,11 @@ _LEAST_PERIOD = 2.5
 # No edge of the window is sharp enough to see an echo that takes this many times τ.
 _LATE = 2.2
 # Widths that are tried for an edge of the window, in units of the least that could serve.
-_WIDTHS = np.geomspace(1.01, 1e5, 90)
+_WIDTHS = np.append(np.geomspace(1.01, 8, 17), np.geomspace(10, 1e5, 28))
 # An edge that is this much wider still has room when the flat part is doubled.
 _SOFTER = 1.3
 # Shares of the time by which slower paths are late.
-_DELAYS = np.append(0.0, np.geomspace(1e-6, 10, 60))
+_DELAYS = np.concatenate([[0.0], np.geomspace(1e-6, 1e-2, 10), np.geomspace(0.013, 10, 26)])
 # Rounding, in units of that of one number, which a solution gathers besides that of its phase.
 ROUNDINGS = 40.0
 

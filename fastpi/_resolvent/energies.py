@@ -175,7 +175,7 @@ class Spectrum:
         A well of depth κ² at a distance d is felt as exp(−2κd), times its weight.
         """
         x, U = self.profile.x.ravel(), self.profile.U.real.ravel()
-        first, last = np.searchsorted(x[1:-1], hull, side="right")
+        first, last = x[1:-1].searchsorted(hull, side="right")
         level = float(self.profile.spikes.U.ravel()[first : last + 2].min())
         depths, distances = np.maximum(level - U, 0.0), np.maximum(hull[0] - x, x - hull[1]).clip(0)
         matters = depths * damping - 2 * distances * np.sqrt(depths) > -digits
@@ -205,7 +205,7 @@ class Spectrum:
         x, U = profile.x.ravel(), profile.U.real.ravel()
         centre = x[x.size // 2]
         for end, wall in zip((0, -1), profile.walls, strict=True):
-            inner = min(int(np.searchsorted(x, centre + (x[end] - centre) / 4)), x.size - 1)
+            inner = min(int(x.searchsorted(centre + (x[end] - centre) / 4)), x.size - 1)
             outer = U[: inner + 1] if end == 0 else U[inner:]
             if not wall and U[end] == outer.min() < 1.01 * U[inner] < 0 and x[inner] != centre:
                 ratio = (x[end] - centre) / (x[inner] - centre)

@@ -21,7 +21,8 @@ from fastpi._support.limits import Budget
 from fastpi._support.threads import map_threads
 from fastpi._support.types import EPSILON, Complex, Index, Real
 from fastpi._support.workspace import Workspace, workspace
-from fastpi.kernels._transfer import LANES, rescale
+from fastpi._survey.panels import merged
+from fastpi.kernels._transfer import LANES
 
 UPDATES_PER_CELL = 2.0
 """The work of one cell at one energy, in the lattice-point updates that `max_work` counts."""
@@ -64,7 +65,7 @@ def integrate(
     """
     edges, count = stretch.mesh.edges, contour.times.size
     rows, columns = (
-        slice(np.searchsorted(x, edges[0]), np.searchsorted(x, edges[-1], side="right"))
+        slice(x.searchsorted(edges[0]), x.searchsorted(edges[-1], side="right"))
         for x in (sources, targets)
     )
     starts, ends = sources[rows], targets[columns]
@@ -72,8 +73,9 @@ def integrate(
     total, squares = np.zeros((starts.size, 2 * count, ends.size), complex), np.zeros((1, count))
     if total.size:
         pivots = np.maximum(starts, min(core, edges[-1]))
-        wanted = np.unique(np.searchsorted(edges, np.concatenate([starts, ends, pivots])))
-        start, end, pivot = (np.searchsorted(edges[wanted], x) for x in (starts, ends, pivots))
+        places = merged(starts, ends, pivots)
+        wanted = edges.searchsorted(places)
+        start, end, pivot = map(places.searchsorted, (starts, ends, pivots))
         total, squares = _Integral(stretch, contour, wanted, start, pivot).run(end, budget)
     if total.shape != shape:
         total, reached = np.zeros(shape, complex), total
@@ -161,9 +163,9 @@ class _Integral:
         right = mesh.solve(energies, start(energies, -1), -1, self.wanted[first:], sloped, space)
         wronskian = left.values[first] * right.slopes[0] - left.slopes[0] * right.values[0]
         for group in _groups(left.logs[first:], right.logs, pivots - first):
-            p = pivots[group.start]
-            psi_L = _relative(left, slice(pivots[group.stop - 1] + 1), p, space, "left")
-            psi_R = _relative(right, slice(p - first, None), p - first, space, "right")
+            p, is_last = pivots[group.start], group.stop == pivots.size
+            psi_L = _relative(left, slice(pivots[group.stop - 1] + 1), p, is_last)
+            psi_R = _relative(right, slice(p - first, None), p - first, is_last)
             shift = (left.logs[first] - left.logs[p]) + (right.logs[0] - right.logs[p - first])
             for begin in range(group.start, group.stop, _SOURCES_AT_ONCE):
                 some = slice(begin, min(begin + _SOURCES_AT_ONCE, group.stop))
@@ -186,12 +188,20 @@ def _spread(left: Real, right: Real, a: int, b: int) -> float:
     return float(max(np.abs(left[b] - left[a]).max(), np.abs(right[b] - right[a]).max()))
 
 
-def _relative(wave: Wave, rows: slice, reference: int, space: Workspace, name: str) -> Complex:
-    """The values on some rows, with the logarithmic scale of the row `reference`."""
-    values = wave.values[rows]
-    scaled = space.array(name, *values.shape)
-    rescale(values, wave.logs[rows], wave.logs[reference], _LEAST_LOG, scaled)
-    return scaled
+def _relative(wave: Wave, rows: slice, reference: int, is_spent: bool) -> Complex:
+    """The values on some rows, with the logarithmic scale of the row `reference`.
+
+    Most energies never change their scale. If the wave `is_spent`, it may be overwritten.
+    """
+    values, logs = wave.values[rows], wave.logs[rows]
+    changed = np.flatnonzero((logs != wave.logs[reference]).any(axis=0))
+    if changed.size:
+        some = slice(changed[0], changed[-1] + 1)
+        values = values if is_spent else values.copy()
+        values[:, some] *= np.exp(
+            np.maximum(logs[:, some] - wave.logs[reference, some], _LEAST_LOG)
+        )
+    return values
 
 
 def _product(factors: Complex, weights: Complex, solutions: Complex, space: Workspace) -> Complex:

@@ -14,8 +14,9 @@ from fastpi._support.errors import LimitError
 from fastpi._support.limits import Resources
 from fastpi._support.types import EPSILON, Complex, Index, Real, Values
 from fastpi._support.workspace import Workspace
-from fastpi._survey.panels import MOST_PANELS, Panels, fit_panels, subdivided
+from fastpi._survey.panels import MOST_PANELS, Panels, fit_panels, merged, subdivided
 from fastpi.kernels import _transfer as transfer
+from fastpi.kernels._perturbation import BASIS, DEGREE, expand
 
 TERMS = 12
 
@@ -26,11 +27,15 @@ _POWERS = np.array(
         for n in range(TERMS)
     ]
 )
+# Which terms vary, and which are not already counted in the error of the fit.
+_VARYING, _TRUSTED = 1.0 * (np.arange(TERMS) > 0), 1.0 * (np.arange(TERMS) < TERMS - 2)
 # h² times the variation of U on a cell. The transfer matrix is a series in it.
 _LARGEST_PERTURBATION = 2.0
 _NEGLIGIBLE = 4 * EPSILON
 # Terms below this share of a cell's allowed error are dropped, which shortens its series.
 _DROPPED_SHARE = 1 / 30
+# A series that ends on larger terms than this is too short to show that it has converged.
+_LARGEST_CUTOFF = 1e-10
 _MOST_ROUNDS = 8
 # At the origin, floating point lets cells shrink until a singularity's area no longer matters.
 _FINEST = 1e-60
@@ -65,14 +70,14 @@ class Mesh:
         """
         places, strengths = line.deltas
         inside = (places >= edges[0]) & (places <= edges[-1])
-        edges = np.union1d(edges, places[inside]) if inside.any() else edges
+        edges = merged(edges, places[inside]) if inside.any() else edges
         for _ in range(_MOST_ROUNDS):
             panels = _fit(line, edges, allowed)
             edges, widths = panels.edges, panels.widths
             pieces = pieces_needed(panels)
             if (pieces == 1).all():
                 least = _DROPPED_SHARE * allowed(edges[:-1], edges[1:])
-                weights, sizes, errors, neglected = _expand(panels, least)
+                levels, weights, sizes, errors, neglected = _expand(panels, least)
                 pieces += neglected > np.maximum(4 * least * widths**2, 16 * _NEGLIGIBLE)
                 if (pieces == 1).all():
                     break
@@ -81,9 +86,10 @@ class Mesh:
         else:
             raise _too_detailed(edges)
         deltas = np.zeros(edges.size, complex)
-        np.add.at(deltas, np.searchsorted(edges, places[inside]), strengths[inside])
+        if inside.any():
+            np.add.at(deltas, edges.searchsorted(places[inside]), strengths[inside])
         series = panels.coefficients
-        cells = transfer.Cells(widths, series[:, 0].astype(complex), weights, sizes, deltas)
+        cells = transfer.Cells(widths, levels, weights, sizes, deltas)
         ends = np.array([series[0, ::2].sum() - series[0, 1::2].sum(), series[-1].sum()])
         return cls(edges, cells, errors, ends)
 
@@ -130,7 +136,7 @@ class Mesh:
 
 def pieces_needed(panels: Panels) -> Real:
     """Into how many cells each panel must be cut for U to be a small perturbation on each."""
-    variation = np.abs(panels.coefficients[:, 1:]).sum(axis=1) * panels.widths**2
+    variation = np.abs(panels.coefficients) @ _VARYING * panels.widths**2
     pieces = np.cbrt(variation / _LARGEST_PERTURBATION)
     # The margin allows for U being steeper in one piece than on average.
     return np.where(pieces > 1, np.ceil(1.25 * pieces), 1.0)
@@ -155,21 +161,21 @@ def _fit(line: Line, edges: Real, allowed: Callable[[Real, Real], Real]) -> Pane
     return panels
 
 
-def _expand(panels: Panels, least: Real) -> tuple[Real, Index, Real, Real]:
-    """The cells' weights and sizes, their errors in U, and what their series neglect."""
+def _expand(panels: Panels, least: Real) -> tuple[Complex, Real, Index, Real, Real]:
+    """The cells' levels, weights and sizes, their errors in U, and what their series neglect."""
     series, squares = panels.coefficients.copy(), panels.widths**2
     magnitudes = np.abs(series)
     dropped = magnitudes < np.maximum(least, _NEGLIGIBLE * magnitudes[:, 0])[:, None]
-    errors = panels.errors + (magnitudes * dropped)[:, 1:-2].sum(axis=1)
-    series[dropped], series[:, 0] = 0, 0
+    errors = panels.errors + (magnitudes * dropped) @ _TRUSTED
+    series[dropped] = 0
+    levels, series[:, 0] = series[:, 0].astype(complex), 0
     W = (series @ _POWERS) * squares[:, None]
-    ends = np.zeros((len(W), 4, transfer.BASIS), W.dtype)
+    ends = np.zeros((len(W), 4, BASIS), W.dtype)
     sizes, neglected = np.zeros(len(W), np.int64), np.zeros(len(W))
-    # On a narrow cell even a term far below rounding can carry the area under U.
-    cutoffs = np.minimum(_NEGLIGIBLE, least * squares)
-    transfer.expand(W, cutoffs, ends, sizes, neglected, np.empty((2, transfer.DEGREE), W.dtype))
+    cutoffs = np.minimum(least * squares, _LARGEST_CUTOFF)
+    expand(W, cutoffs, ends, sizes, neglected, np.empty((2, DEGREE), W.dtype))
     weights = np.concatenate([ends.real, ends.imag], axis=1) if W.dtype.kind == "c" else ends
-    return weights, sizes, errors + neglected / squares, neglected
+    return levels, weights, sizes, errors + neglected / squares, neglected
 
 
 def _too_detailed(edges: Real) -> LimitError:

@@ -13,7 +13,7 @@ from fastpi._resolvent.mesh import TERMS
 from fastpi._resolvent.spikes import Spikes, find_spikes
 from fastpi._support.errors import LimitError
 from fastpi._support.types import EPSILON, Real, Values
-from fastpi._survey.panels import MOST_PANELS, Panels, fit_panels, seed_edges
+from fastpi._survey.panels import MOST_PANELS, Panels, fit_panels, merged, seed_edges
 from fastpi.kernels._flights import SEGMENTS
 
 NODES = 2 * SEGMENTS + 1
@@ -22,7 +22,7 @@ NODES = 2 * SEGMENTS + 1
 # Distances of the first edges from the points, in units of the problem's size. The last is the
 # horizon, which is far enough to meet even a very weak quartic term.
 _DISTANCES = np.concatenate([[0.25, 0.5, 1.0, 2.0], 4.0 ** np.arange(1, 13)])
-_CORE_PANELS = 12
+_CORE_EDGES = np.linspace(0, 1, 13)
 # V that never levels off is followed as far as this many panels reach, if that is so many sizes.
 _FEW_PANELS, _LEAST_HORIZON = 2048, 32.0
 # Up to this many lengths from the points, U is fitted as closely as the solutions need it.
@@ -43,7 +43,8 @@ _POLE_AREA = 1e-4
 _MISFIT = 30.0
 # An interval below this share of its distance from the origin, or of a length, counts as a point.
 _POINTLIKE = 1e-11
-_AT_NODES = chebyshev.chebvander(np.linspace(-1, 1, NODES), TERMS - 1).T
+_NODE_SHARES = np.linspace(0, 1, NODES)
+_AT_NODES = chebyshev.chebvander(2 * _NODE_SHARES - 1, TERMS - 1).T
 
 
 @dataclass(frozen=True)
@@ -61,8 +62,7 @@ class Profile:
     @cached_property
     def x(self) -> Real:
         """By panel and node."""
-        shares = np.arange(NODES) / (NODES - 1)
-        return self.panels.edges[:-1, None] + self.panels.widths[:, None] * shares
+        return self.panels.edges[:-1, None] + self.panels.widths[:, None] * _NODE_SHARES
 
     @cached_property
     def U(self) -> Values:
@@ -119,7 +119,7 @@ class _Survey:
         edges = self._first_edges(line, left, right, 1 / k)
         panels = self._fit(line, edges)
         if not line.potential._features_complete and (missed := self._missed(line, panels)).size:
-            panels = self._fit(line, np.union1d(panels.edges, missed))
+            panels = self._fit(line, merged(panels.edges, missed))
         panels = self._defined_part(line, panels)
         return Profile(line, (left, right), panels, self.length, self._median(panels))
 
@@ -151,7 +151,7 @@ class _Survey:
         levels = panels.coefficients[:, 0].real
         order = np.argsort(levels)
         below = np.cumsum(weights[order])
-        return float(levels[order[np.searchsorted(below, below[-1] / 2)]])
+        return float(levels[order[below.searchsorted(below[-1] / 2)]])
 
     def distance(self, left: Real, right: Real) -> Real:
         return np.maximum(np.maximum(left - self.high, self.low - right), 0.0)
@@ -169,14 +169,14 @@ class _Survey:
         distances, margin = self.size * _DISTANCES, self.length
         low = max(self.low - distances[-1], left.start if left else -math.inf)
         high = min(self.high + distances[-1], right.start if right else math.inf)
-        parts = [np.linspace(self.low - margin, self.high + margin, _CORE_PANELS + 1)]
+        parts = [self.low - margin + (self.high - self.low + 2 * margin) * _CORE_EDGES]
         parts += [self.low - margin - distances[:-1], self.high + margin + distances[:-1]]
         parts += [wall.graded(reach) for wall in (left, right) if wall]
-        edges = np.unique(np.concatenate([*parts, [low, high]]).clip(low, high))
+        edges = merged(np.concatenate([*parts, [low, high]]).clip(low, high))
         breaks = np.append(line.deltas[0], line.knots if line.knots.size <= _FEW_KNOTS else [])
         features, reach = self._features(line, low, high)
         if reach < distances[-1]:
-            edges = np.unique(edges.clip(self.low - reach, self.high + reach))
+            edges = merged(edges.clip(self.low - reach, self.high + reach))
         return seed_edges(edges, features, breaks)
 
     def _features(
@@ -224,7 +224,7 @@ class _Survey:
         )
         x = np.concatenate([self.low - far[::-1], near, self.high + far])
         x = x[(x > panels.edges[0]) & (x < panels.edges[-1])]
-        U, panel = line.U(x), np.searchsorted(panels.edges[1:-1], x, side="right")
+        U, panel = line.U(x), panels.edges[1:-1].searchsorted(x, side="right")
         sizes = np.abs(panels.coefficients).sum(axis=1)
         slack = _MISFIT * (panels.errors + EPSILON * sizes)[panel] + self.allowed(x, x)
         wrong = np.flatnonzero(panels.finite[panel] & ~(np.abs(panels(x) - U) <= slack))

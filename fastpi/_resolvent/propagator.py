@@ -26,6 +26,7 @@ from fastpi._support.errors import LimitError
 from fastpi._support.limits import Budget, Resources
 from fastpi._support.progress import progress_bar
 from fastpi._support.types import Complex, Index, Real, Values
+from fastpi._survey.panels import merged
 
 # The window, the repeats in time, the ends and the echoes each aim at this share of the accuracy,
 # and all together are taken to cost the second share.
@@ -176,7 +177,7 @@ class Resolvent:
         for spectrum in self.spectra:
             rows, columns = (np.flatnonzero(spectrum.profile.holds(x)) for x in (starts, ends))
             if rows.size and columns.size:
-                points = np.unique(starts[rows]), np.unique(ends[columns])
+                points = merged(starts[rows]), merged(ends[columns])
                 for times in _time_ranges(np.abs(self.times)):
                     plan = self._affordable(spectrum, *points, self.times[times], resources)
                     found.append(Task(spectrum, rows, times, columns, plan))
@@ -382,6 +383,6 @@ def _is_settled(solution: Solution) -> bool:
 def _time_ranges(sizes: Real) -> Iterator[slice]:
     stop = sizes.size
     while stop:
-        start = int(np.searchsorted(sizes, sizes[stop - 1] / _TIME_RATIO))
+        start = int(sizes.searchsorted(sizes[stop - 1] / _TIME_RATIO))
         yield slice(start, stop)
         stop = start

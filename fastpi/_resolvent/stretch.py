@@ -11,7 +11,7 @@ from fastpi._resolvent.mesh import Mesh, pieces_needed
 from fastpi._resolvent.profile import Profile
 from fastpi._support.limits import Resources
 from fastpi._support.types import Complex, Real
-from fastpi._survey.panels import subdivided
+from fastpi._survey.panels import merged, subdivided
 
 # A point within a barrier is given up after this many times the decay that makes a wave negligible.
 # The excess covers the division of a radial wave by r.
@@ -64,7 +64,7 @@ class Stretch:
             parts.append(Wall(line.low, 1, gap).graded(1 / k if left else high - line.low))
         if right:
             parts.append(right.graded(1 / k))
-        edges = np.unique(np.concatenate(parts).clip(low, high))
+        edges = merged(np.concatenate(parts).clip(low, high))
         mesh = Mesh.build(line, edges, allowed, resources)
         shares = exposure(mesh.edges[:-1], mesh.edges[1:])
         # Where U is far from every energy, waves decay or pass too fast to feel its rounding.
@@ -123,7 +123,7 @@ def felt_range(profile: Profile, line: Line, points: Real, contour: Contour) -> 
     decays = np.minimum(rates[:, 1:], rates[:, :-1]) * widths / depths[:, None]
     delays = widths / (np.maximum(speeds[:, 1:], speeds[:, :-1]) * flight)
     steps = np.stack([decays, delays], axis=1)
-    first, last = np.searchsorted(x[1:-1], points[[0, -1]], side="right")
+    first, last = x[1:-1].searchsorted(points[[0, -1]], side="right")
     among = U.real[first : last + 2]
     reached = first + np.flatnonzero(among <= max(energies.real.max(), among.min()))
     # Each side is summed outwards, since the far panels would swamp the near ones in rounding.
@@ -183,6 +183,6 @@ def _first_edges(profile: Profile, low: float, high: float, resources: Resources
 
 def _largest_mean(errors: Real, shares: Real) -> float:
     """The largest mean of `errors` with weights that add up to one, none above its share."""
-    order = np.argsort(errors)[::-1]
-    spent = np.minimum(np.cumsum(shares[order]), 1.0)
+    order = errors.argsort()[::-1]
+    spent = np.minimum(shares[order].cumsum(), 1.0)
     return float(errors[order[0]] * spent[0] + errors[order[1:]] @ (spent[1:] - spent[:-1]))

@@ -225,7 +225,7 @@ class Tail:
         jumps[:, :-1] = passage.exit[:, :-1] - passage.entry[:, 1:]
         echoes = passage.reflection + np.abs(jumps) / np.maximum(2 * np.abs(passage.exit), _TINY)
         outwards = self.side * self.edges
-        panels = np.searchsorted(outwards, self.side * places[strengths != 0], side="right") - 1
+        panels = outwards.searchsorted(self.side * places[strengths != 0], side="right") - 1
         # An end on a delta would leave it out, so the panel that it begins counts as well.
         echoes[:, panels[(panels >= 0) & (panels < len(self.x))]] = 1.0
         beyond = np.full((len(echoes), 1), float(bool(self.wall)))

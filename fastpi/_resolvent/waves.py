@@ -46,7 +46,7 @@ def angular_momentum(profile: Profile, energy: float, radius: float) -> float:
     """The largest that a path of this energy can have within the radius."""
     x = profile.x.ravel()
     momenta = x * np.sqrt(np.maximum(energy - profile.U.real.ravel(), 0.0))
-    last = min(int(np.searchsorted(x, radius)), x.size - 1)
+    last = min(int(x.searchsorted(radius)), x.size - 1)
     return float(
         max(momenta[:last].max(initial=0.0), momenta[last] * radius / max(x[last], radius))
     )

@@ -23,6 +23,9 @@ _INSET = 4 * EPSILON
 _NARROWEST = 128 * EPSILON
 # The error of a fit that is exact but for the rounding of its samples and of their positions.
 _ROUNDING = 16 * EPSILON
+# Across a jump the slope means nothing, so it may excuse no more than this share of itself.
+_LARGEST_EXCUSE = 1e-3
+_TINY = float(np.finfo(float).tiny)
 # Splitting gains more than this on a smooth function, and less on a jump in a low derivative.
 _SMOOTH_GAIN = 40.0
 # Irregularities above this share of the function's size are structure, never noise.
@@ -57,7 +60,7 @@ class Panels:
     def complete(self) -> bool:
         return not self.unfinished.any()
 
-    @property
+    @functools.cached_property
     def widths(self) -> Real:
         return self.edges[1:] - self.edges[:-1]
 
@@ -71,7 +74,7 @@ class Panels:
     def __call__(self, x: ArrayLike) -> Values:
         """The fit at a flat array of points."""
         x = np.asarray(x, float)
-        panel = np.searchsorted(self.edges[1:-1], x, side="right")
+        panel = self.edges[1:-1].searchsorted(x, side="right")
         local = 2 * (x - self.edges[panel]) / self.widths[panel] - 1
         local = local.reshape(-1, *[1] * (self.coefficients.ndim - 2))
         series = np.moveaxis(self.coefficients, 1, 0).take(panel, axis=1)
@@ -85,6 +88,18 @@ class _Fits(NamedTuple):
     errors: Real
     finite: Mask
 
+    def rows(self, chosen: Mask | Index) -> "_Fits":
+        return self._make([column[chosen] for column in self])
+
+
+def merged(*parts: ArrayLike) -> Real:
+    """The distinct values in flat arrays, rising. On few, np.unique takes five times as long."""
+    values = np.concatenate(parts, dtype=float)
+    values.sort()
+    is_first = np.empty(values.size, bool)
+    is_first[:1], is_first[1:] = True, values[1:] != values[:-1]
+    return values[is_first]
+
 
 def seed_edges(
     edges: ArrayLike, features: Iterable[tuple[float, float]] = (), breaks: ArrayLike = ()
@@ -92,16 +107,16 @@ def seed_edges(
     """Rising `edges`, with more at `breaks` and round each (centre, width) that they would miss."""
     edges = np.asarray(edges, float)
     centres, widths = np.array([*features], float).reshape(-1, 2).T
-    panel = np.searchsorted(edges[1:-1], centres)
+    panel = edges[1:-1].searchsorted(centres)
     offsets = widths[:, None] * _FEATURE_EDGES
     needed = 2 * np.abs(offsets) < (edges[panel + 1] - edges[panel])[:, None]
     added = np.concatenate([(centres[:, None] + offsets)[needed], np.asarray(breaks, float)])
-    return np.unique(np.concatenate([edges, added[(added > edges[0]) & (added < edges[-1])]]))
+    return merged(edges, added[(added > edges[0]) & (added < edges[-1])])
 
 
 def subdivided(edges: Real, pieces: Index) -> Real:
     """The edges with each panel cut evenly into its number of `pieces`."""
-    ends = np.concatenate([[0], np.cumsum(pieces)])
+    ends = np.concatenate([[0], pieces.cumsum()])
     return np.interp(np.arange(ends[-1] + 1), ends, edges)
 
 
@@ -137,22 +152,26 @@ def fit_panels(
     unit = unit or float((right - left).min())
     parent, parent_errors = np.arange(left.size), np.full(left.size, np.inf)
     kept: list[_Fits] = []
-    breaks, count, size = [edges[:0]], left.size, 0.0
+    breaks: list[Real] = []
+    count, size = left.size, 0.0
     with np.errstate(all="ignore"):
         while True:
             fits, samples, floor = _fit(sample, left, right, terms)
             size = size or float(np.abs(fits.coefficients).max())
             wanted = allowed(left, right, samples) if callable(allowed) else allowed
-            excess = fits.errors / np.maximum(np.maximum(wanted, area / (right - left)), floor)
-            narrow = right - left <= _NARROWEST * np.maximum(np.abs(left), unit)
+            widths = right - left
+            excess = fits.errors / np.maximum(np.maximum(wanted, area / widths), floor)
+            narrow = widths <= _NARROWEST * np.maximum(np.abs(left), unit)
             fits.errors[narrow] *= terms**2  # a singularity may rise far above every sample
             failed = (excess > 1) & ~narrow
+            if not failed.any():
+                return _assemble([*kept, fits], breaks, failed)
             stalled = failed & ((_SMOOTH_GAIN * fits.errors > parent_errors) | ~fits.finite)
             if stalled.any():
                 failed &= ~_noisy(sample, fits, stalled, parent, _LOUDEST_NOISE * size)
             if not failed.any() or count + np.count_nonzero(failed) > most:
                 return _assemble([*kept, fits], breaks, failed)
-            kept.append(_Fits(*(column[~failed] for column in fits)))
+            kept.append(fits.rows(~failed))
             left, right = left[failed], right[failed]
             cuts, has_knots = _cuts(left, right, excess[failed] ** (1 / (terms - 2)), knots)
             if (suspect := stalled[failed] & ~has_knots).any():
@@ -170,20 +189,28 @@ def _fit(sample: Sampler, left: Real, right: Real, terms: int) -> tuple[_Fits, V
     x[:, 0], x[:, -1] = left + inset, right - inset
     given = np.asarray(sample(x.ravel()))
     samples = given.reshape(left.size, terms, -1)
-    good = np.asarray(np.isfinite(samples).all(axis=2))
-    finite = np.asarray(good.all(axis=1))
-    values = samples if finite.all() else np.where(finite[:, None, None], samples, 0.0)
-    series = analysis @ values if given.ndim > 1 else (values[..., 0] @ analysis.T)[..., None]
-    sizes = np.abs(series).max(axis=2)
-    tail, body = sizes[:, -1] + sizes[:, -2], sizes[:, terms // 2 :].sum(axis=1)
+    good, finite, values = np.isfinite(samples), np.ones(left.size, bool), samples
+    if not (is_finite := good.all()):
+        good = np.asarray(good.all(axis=2))
+        finite = np.asarray(good.all(axis=1))
+        values = np.where(finite[:, None, None], samples, 0.0)
+    series = analysis @ values if given.ndim > 1 else values[..., 0] @ analysis.T
+    sizes = np.abs(series).max(axis=2) if given.ndim > 1 else np.abs(series)
+    level, slope, body, tail = _parts_of_series(terms) @ sizes.T
     # The last terms bound the error only of a series that falls off.
     errors = np.where(terms * tail > body, body, tail)
-    errors[~finite & good.any(axis=1)] = np.inf
-    # Across a jump the slope means nothing, so it must not excuse more than a small error.
-    slope = (sizes[:, 1] + sizes[:, 2]) * np.minimum(extent / half, 1e-3 / _ROUNDING)
-    floor = _ROUNDING * (sizes[:, 0] + slope) + np.finfo(float).tiny
+    if not is_finite:
+        errors[~finite & good.any(axis=1)] = np.inf
+    floor = _ROUNDING * level + slope * np.minimum(_ROUNDING * extent / half, _LARGEST_EXCUSE)
     series = series.reshape(left.size, terms, *given.shape[1:])
-    return _Fits(left, right, np.asarray(series), errors, finite), samples, floor
+    return _Fits(left, right, np.asarray(series), errors, finite), samples, floor + _TINY
+
+
+@functools.cache
+def _parts_of_series(terms: int) -> Real:
+    """Rows that add up its constant term, the next two, its upper half and its last two."""
+    n = np.arange(terms)
+    return np.array([n == 0, (n == 1) | (n == 2), n >= terms // 2, n >= terms - 2], float)
 
 
 def _noisy(sample: Sampler, fits: _Fits, stalled: Mask, parent: Index, loudest: float) -> Mask:
@@ -197,11 +224,13 @@ def _noisy(sample: Sampler, fits: _Fits, stalled: Mask, parent: Index, loudest: 
 
 def _cuts(left: Real, right: Real, shrink: Real, knots: Real) -> tuple[Real, Mask]:
     """A row of cuts for each panel that is `shrink` times too wide, and whether they are knots."""
-    pieces = np.ceil(_MARGIN * shrink).clip(2, _MOST_PIECES)
+    pieces = np.minimum(np.maximum(np.ceil(_MARGIN * shrink), 2), _MOST_PIECES)
     shares = np.arange(1, _GRADING.size + 1) / pieces[:, None]
     cuts = np.where(shares < 1, left[:, None] + (right - left)[:, None] * shares, right[:, None])
-    first = np.searchsorted(knots, left, side="right")
-    count = np.searchsorted(knots, right) - first
+    if not knots.size:
+        return cuts, np.zeros(left.size, bool)
+    first = knots.searchsorted(left, side="right")
+    count = knots.searchsorted(right) - first
     if (has_knots := count > 0).any():
         chosen = first[:, None] + np.minimum(count[:, None] * shares, count[:, None] - 1)
         snapped = np.where(shares < 1, knots[chosen.astype(np.int64)], right[:, None])
@@ -235,10 +264,14 @@ def _pieces(left: Real, cuts: Real, right: Real) -> tuple[Real, Real, Index]:
 
 def _assemble(kept: list[_Fits], breaks: list[Real], failed: Mask) -> Panels:
     """The fits in order. `failed` marks those of the last round that still need splitting."""
-    left, right, series, errors, finite = (np.concatenate(part) for part in zip(*kept, strict=True))
-    order, unfinished = np.argsort(left), np.append(np.zeros(left.size - failed.size, bool), failed)
-    edges = np.append(left[order], right[order[-1]])
+    fits, unfinished = kept[0], failed
+    if len(kept) > 1:
+        fits = _Fits(*map(np.concatenate, zip(*kept, strict=True)))
+        order = fits.left.argsort()
+        fits = fits.rows(order)
+        unfinished = np.concatenate([np.zeros(order.size - failed.size, bool), failed])[order]
+    edges = np.concatenate([fits.left, fits.right[-1:]])
     # What is still partly infinite at the narrowest width is the rim of an infinite stretch.
-    errors = np.where(finite | unfinished, errors, 0.0)
-    found = np.unique(np.concatenate(breaks))
-    return Panels(edges, series[order], errors[order], finite[order], found, unfinished[order])
+    errors = np.where(fits.finite | unfinished, fits.errors, 0.0)
+    found = merged(*breaks) if breaks else edges[:0]
+    return Panels(edges, fits.coefficients, errors, fits.finite, found, unfinished)
