@@ -13,7 +13,8 @@ from fastpi._grids.grid import Grid
 from fastpi._stitching.fixed_grid import take_steps
 from fastpi._stitching.kicks import NO_KICKS
 from fastpi._support.limits import Budget, Resources
-from fastpi.kernels._stepping import TABLE_TERMS, TabulatedKicks, kick_from_table
+from fastpi.kernels._stepping import TabulatedKicks, kick_from_table
+from fastpi.kernels._table import TABLE_TERMS
 
 Case = tuple[Callable[[], NDArray], NDArray]
 
@@ -40,7 +41,7 @@ def _table_kick(x: NDArray) -> Case:
     """V = x, whose panels are exactly linear."""
     panels = np.zeros((16, TABLE_TERMS))
     panels[:, -2], panels[:, -1] = 1.0, np.arange(16) - 7.5
-    table = TabulatedKicks(panels, np.zeros(2), -8.0, 1.0, np.array([0.3]))
+    table = TabulatedKicks(panels.ravel().view(complex), np.zeros(2), -8.0, 1.0, np.array([0.3]))
 
     def run() -> NDArray:
         state = np.ones(x.size, complex)

@@ -42,6 +42,12 @@ def kernel(function: Function) -> Function:
     return cast(Function, _build(function, "serial", fastmath=FAST_MATH))
 
 
+def in_place_kernel(function: Function) -> Function:
+    """A serial kernel that makes and returns no array, and so compiles and starts sooner."""
+    options = known_options(_nrt=False, no_cfunc_wrapper=True)
+    return cast(Function, _build(function, "serial", fastmath=FAST_MATH, **options))
+
+
 def summing_kernel(function: Function) -> Function:
     """A serial kernel whose sums may be reordered, which lets them vectorise.
 
@@ -59,7 +65,7 @@ def inlined(function: Function) -> Function:
 def parallel_kernel(function: Function) -> Function:
     """A kernel whose `prange` runs on Numba's threads. Its `.serial` twin uses none."""
     threaded = _build(function, "parallel", fastmath=FAST_MATH, parallel=True)
-    threaded.serial = kernel(function)
+    threaded.serial = in_place_kernel(function)
     return cast(Function, threaded)
 
 

@@ -1,7 +1,7 @@
 """The public kernels: building blocks for users' own loops, with checked arguments.
 
-`sincos`, `rotate_phases`, `eikonal` and `quadrature` call code that fastpi itself runs. `exp` and
-`drift` are general forms of what fastpi does in other ways, for its own ranges and lengths. All are
+`sincos`, `eikonal` and `quadrature` call code that fastpi itself runs. `exp`, `rotate_phases` and
+`drift` are general forms of what fastpi does in other ways, for its own ranges and arrays. All are
 serial, since Numba's threads are unsafe in some hosts and compiled code cannot tell.
 """
 
@@ -16,7 +16,6 @@ from fastpi.kernels._hermite import line_quadrature
 from fastpi.kernels._inner import allocating
 from fastpi.kernels._saddles import eikonal_1d
 from fastpi.kernels._stencil import HALF, POINTS, SLOPE_SAFETY, largest_derivatives
-from fastpi.kernels._stepping import rotate_phases as _rotate_phases
 
 __all__ = ["drift", "eikonal", "exp", "quadrature", "rotate_phases", "sincos"]
 
@@ -47,7 +46,9 @@ def rotate_phases(state: Complex, angles: Real, factor: float) -> None:
     """Multiply the complex vector `state` in place by exp(i * factor * angles)."""
     if state.ndim != 1 or angles.ndim != 1 or state.size != angles.size:
         raise ValueError("state and angles must be vectors of one length")
-    _rotate_phases(state, angles, float(factor))
+    for j in range(state.size):
+        sine, cosine = sincos(float(factor) * angles[j])
+        state[j] *= complex(cosine, sine)
 
 
 @kernel

@@ -5,15 +5,16 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from fastpi.kernels._compile import Index, Real, kernel
+from fastpi.kernels._compile import Index, Real, in_place_kernel
 
 ORDER = 16
 REACH = ORDER // 2
 # Scaled so that noise of size one gives at most one.
 STENCIL = tuple((-1) ** k * math.comb(ORDER, k) / 2.0**ORDER for k in range(ORDER + 1))
+_HALVED = 0.5**ORDER
 
 
-@kernel
+@in_place_kernel
 def high_differences(line: Real, out: Real) -> None:
     """out[j] = |ORDER-th difference of `line` about point j + REACH| / 2**ORDER."""
     for j in range(line.size - ORDER):
@@ -23,7 +24,6 @@ def high_differences(line: Real, out: Real) -> None:
         out[j] = abs(total)
 
 
-@kernel
 def profile(
     samples: Real, crossing: NDArray[np.bool_], gap: Index, noise: float, block: int
 ) -> tuple[Real, Real, Real, Index]:
@@ -34,10 +34,26 @@ def profile(
     difference at any stride, over stride**ORDER; the largest at stride one; and where that is.
     """
     size = samples.shape[1]
-    cells = size // block
-    rise, moment, peak = np.zeros(cells), np.zeros(cells), np.zeros(cells)
-    where = np.zeros((cells, 3), np.int64)
-    line, difference = np.empty(size), np.empty(size)
+    (rise, moment, peak), where = (
+        np.zeros((3, size // block)),
+        np.zeros((size // block, 3), np.int64),
+    )
+    _profile(samples, crossing, gap, noise, block, (rise, moment, peak, where), np.empty((2, size)))
+    return rise, moment, peak, where
+
+
+@in_place_kernel
+def _profile(
+    samples: Real,
+    crossing: NDArray[np.bool_],
+    gap: Index,
+    noise: float,
+    block: int,
+    found: tuple[Real, Real, Real, Index],
+    work: Real,
+) -> None:
+    (rise, moment, peak, where), line, difference = found, work[0], work[1]
+    size, cells = line.size, rise.size
     for i in range(samples.shape[0]):
         for k in range(samples.shape[2]):
             for j in range(size):
@@ -49,14 +65,13 @@ def profile(
                 continue
             low, high = (gap[0], gap[1]) if crossing[i, k] else (0, 0)
             for cell in range(cells):
-                for j in range(cell * block, min((cell + 1) * block, size - 1)):
+                for j in range(cell * block, (cell + 1) * block - ((cell + 1) * block == size)):
                     change = abs(line[j + 1] - line[j])
                     if change > rise[cell] and not low <= j < high:
                         rise[cell] = change
-            stride, count = 1, size
+            stride, count, damping = 1, size, 1.0
             while count > ORDER:
                 high_differences(line[:count], difference)
-                damping = float(stride) ** -ORDER
                 for j in range(count - ORDER):
                     middle = (j + REACH) * stride
                     if not difference[j] > noise or low <= middle < high:
@@ -66,8 +81,8 @@ def profile(
                         peak[cell] = difference[j]
                         where[cell, 0], where[cell, 1], where[cell, 2] = i, middle, k
                     for cell in range((middle - stride) // block, (middle + stride) // block + 1):
-                        moment[cell] = max(moment[cell], difference[j] * damping)
-                stride, count = 2 * stride, count // 2
+                        if difference[j] * damping > moment[cell]:
+                            moment[cell] = difference[j] * damping
+                stride, count, damping = 2 * stride, count // 2, damping * _HALVED
                 for j in range(count):
                     line[j] = line[2 * j]
-    return rise, moment, peak, where

@@ -193,10 +193,10 @@ def _step_lines(
             spacing = line.paths[2, n] * axis["spacing"]
             kick_from_table(values, line.table, origin, spacing, n, memory.weights[ENERGIES])
         if sampled.choices.size:
-            multiply(values, sampled.factors[sampled.choices[step], r * size :])
+            multiply(size, values, sampled.factors[sampled.choices[step], r * size :])
         if sampled.energies.size:
             row = step if sampled.energies.shape[0] > 1 else 0
-            rotate(values, sampled.energies[row, r * size :], sampled.strengths[step])
+            rotate(size, values, sampled.energies[row, r * size :], sampled.strengths[step])
         watched = axis["band"], axis["strip"]
         drift_line(values, transforms, memory.factors, watched, memory.work[0], checks)
 

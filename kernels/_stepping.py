@@ -5,13 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastpi.kernels._compile import Complex, Index, Real, inlined, kernel
-from fastpi.kernels._elementary import sincos
+from fastpi.kernels._compile import Complex, Index, Real, in_place_kernel, kernel
+from fastpi.kernels._elementary import unit_phase
 from fastpi.kernels._inner import inner
-from fastpi.kernels._pairs import multiply_pair
-
-TABLE_TERMS = 8
-"""Coefficients to a panel: one cache line, and degree enough for panels as wide as a grid cell."""
+from fastpi.kernels._table import TABLE_TERMS, table_value, within_panels
+from fastpi.kernels._vector_loops import Lanes, as_complex, vector_loop
 
 # Beyond these arguments erfc is 2 and 0 to rounding.
 _ERFC_FULL, _ERFC_EMPTY = -6.0, 6.5
@@ -20,8 +18,9 @@ _ERFC_FULL, _ERFC_EMPTY = -6.0, 6.5
 class TabulatedKicks(NamedTuple):
     """W in one dimension as a piecewise polynomial, which serves every step."""
 
-    coefficients: Real
-    """Row p is panel p, in powers of the distance from its middle in widths, highest first."""
+    pairs: Complex
+    """For one panel after another, the powers of the distance from its middle in widths, highest
+    first. Each odd and the next even coefficient form a complex number, and are summed at once."""
     ends: Real
     """W below and above the panels."""
     first: float
@@ -46,33 +45,32 @@ class SampledKicks(NamedTuple):
     choices: Index
 
 
-@inner
-def rotate(line: Complex, angles: Real, factor: float) -> None:
-    """Multiply `line` in place by exp(i * factor * angles)."""
-    for j in range(line.size):
-        sine, cosine = sincos(factor * angles[j])
-        line[j] *= complex(cosine, sine)
+@vector_loop
+def rotate(j: Lanes, line: Complex, angles: Real, factor: float) -> None:
+    line[j] *= unit_phase(factor * angles[j])
 
 
-@kernel
+@in_place_kernel
 def rotate_phases(state: Complex, angles: Real, factor: float) -> None:
-    """Multiply the vector `state` in place by exp(i * factor * angles)."""
-    rotate(state, angles, factor)
+    """Multiply the contiguous vector `state` in place by exp(i * factor * angles)."""
+    rotate(state.size, state, angles, factor)
 
 
-@inner
-def multiply(line: Complex, factors: Complex) -> None:
-    """For an even length."""
-    for j in range(0, line.size, 2):
-        multiply_pair(line, factors, j)
+@vector_loop
+def multiply(j: Lanes, line: Complex, factors: Complex) -> None:
+    line[j] *= factors[j]
 
 
-@inner
-def _rotate_all(line: Complex, angle: float) -> None:
-    if angle != 0.0:
-        turn = complex(math.cos(angle), math.sin(angle))
-        for j in range(line.size):
-            line[j] *= turn
+@vector_loop
+def _multiply_all(j: Lanes, line: Complex, real: float, imag: float) -> None:
+    line[j] *= as_complex(real, imag)
+
+
+@vector_loop
+def _look_up(
+    j: Lanes, values: Real, pairs: Complex, last_panel: float, first: float, stride: float
+) -> None:
+    values[j] = table_value(pairs, last_panel, first + j.astype(float) * stride)
 
 
 @inner
@@ -80,31 +78,16 @@ def kick_from_table(
     line: Complex, table: TabulatedKicks, origin: float, spacing: float, n: int, values: Real
 ) -> None:
     """Kick `line`, whose point j lies at origin + j * spacing, at slice n. `values` is scratch."""
-    coefficients, strength = table.coefficients, table.strengths[n]
+    panels, strength = table.pairs.size // (TABLE_TERMS // 2), table.strengths[n]
     first, stride = (origin - table.first) / table.width, spacing / table.width
-    panels = coefficients.shape[0]
-    low = int(_clip(np.ceil(-first / stride), 0.0, float(line.size)))
-    high = int(_clip(np.ceil((panels - first) / stride), float(low), float(line.size)))
-    start = first + low * stride
-    for j in range(high - low):
-        position = start + j * stride
-        panel = np.uint64(int(position) if position < panels else panels - 1)
-        offset = position - 0.5 - np.int64(panel)
-        square = offset * offset
-        even, odd = coefficients[panel, 1], coefficients[panel, 0]
-        for term in range(2, TABLE_TERMS, 2):
-            odd = odd * square + coefficients[panel, term]
-            even = even * square + coefficients[panel, term + 1]
-        values[j] = even + odd * offset
-    rotate(line[low:high], values, strength)
-    _rotate_all(line[:low], strength * table.ends[0])
-    _rotate_all(line[high:], strength * table.ends[1])
-
-
-@inlined
-def _clip(x: float, low: float, high: float) -> float:
-    """NaN gives `low`, so that it cannot become an index."""
-    return (x if x < high else high) if x > low else low
+    low, high = within_panels(line.size, first, stride, panels)
+    _look_up(high - low, values, table.pairs, panels - 1.0, first + low * stride, stride)
+    rotate(high - low, line[low:], values, strength)
+    for end in range(table.ends.size):
+        angle = strength * table.ends[end]
+        if angle != 0.0:
+            beside = line[high:] if end else line[:low]
+            _multiply_all(beside.size, beside, math.cos(angle), math.sin(angle))
 
 
 @inner
@@ -113,7 +96,7 @@ def kick_from_samples(
 ) -> None:
     """Kick the line of that `number`, but for the level. Each start point has `shape` lines."""
     if kicks.choices.size:
-        multiply(line, kicks.factors[kicks.choices[step], number * line.size :])
+        multiply(line.size, line, kicks.factors[kicks.choices[step], number * line.size :])
     if kicks.energies.size:
         box, plane = kicks.box, number // shape[1]
         row, i, j = plane // shape[0], plane % shape[0], number % shape[1]
@@ -121,7 +104,9 @@ def kick_from_samples(
             plane = row * (box[0, 1] - box[0, 0]) + i - box[0, 0]
             start = (plane * (box[1, 1] - box[1, 0]) + j - box[1, 0]) * (box[2, 1] - box[2, 0])
             energies = kicks.energies[step if kicks.energies.shape[0] > 1 else 0]
-            rotate(line[box[2, 0] : box[2, 1]], energies[start:], kicks.strengths[step])
+            rotate(
+                box[2, 1] - box[2, 0], line[box[2, 0] :], energies[start:], kicks.strengths[step]
+            )
 
 
 @inner

@@ -8,20 +8,20 @@ from fastpi.kernels._compile import Complex, Index, Real, kernel
 from fastpi.kernels._elementary import sincos
 from fastpi.kernels._inner import integer, pasted
 from fastpi.kernels._stencil import HALF, POINTS, interpolation_error, lagrange_basis
-from fastpi.kernels._stepping import TABLE_TERMS
+from fastpi.kernels._table import TABLE_TERMS, table_value, within_panels
+from fastpi.kernels._vector_loops import Lanes, vector_loop
 
 _BASIS = lagrange_basis(POINTS)
 
 
 @kernel
 def accumulate_table(
-    table: Real, ends: Real, first: Real, stride: Real, factor: Real, total: Real, history: Real
+    table: Complex, ends: Real, first: Real, stride: Real, factor: Real, total: Real, history: Real
 ) -> None:
     """Add factor[n] * W to `total` for each step n; history[n], if it exists, keeps that sum.
 
-    Panel p of `table` covers [p, p + 1), and holds W in powers of the distance from its middle,
-    highest first. Beside the panels W has the values `ends`. Point j of row r lies at
-    first[n, r] + j * stride[n].
+    `table` holds the pairs of `TabulatedKicks`, and panel p covers [p, p + 1). Beside the panels W
+    has the values `ends`. Point j of row r lies at first[n, r] + j * stride[n].
     """
     for row in range(total.shape[0]):
         sums = total[row]
@@ -34,23 +34,29 @@ def accumulate_table(
 
 
 @pasted
-def _add(table: Real, ends: Real, first: float, stride: float, factor: float, sums: Real) -> None:
-    panels = table.shape[0]
-    low = int(min(max(np.ceil(-first / stride), 0.0), float(sums.size)))
-    high = int(min(max(np.ceil((panels - first) / stride), float(low)), float(sums.size)))
+def _add(
+    table: Complex, ends: Real, first: float, stride: float, factor: float, sums: Real
+) -> None:
+    panels = table.size // (TABLE_TERMS // 2)
+    low, high = within_panels(sums.size, first, stride, panels)
     for end in range(ends.size):
         beside, term = sums[high:] if end else sums[:low], factor * ends[end]
         for j in range(beside.size if term else 0):
             beside[j] += term
-    inside = sums[low:high]
-    for j in range(inside.size):
-        position = first + (low + j) * stride
-        panel = np.uint64(int(position) if position < panels else panels - 1)
-        offset = position - 0.5 - np.int64(panel)
-        square, even, odd = offset * offset, table[panel, 1], table[panel, 0]
-        for k in range(2, TABLE_TERMS, 2):
-            odd, even = odd * square + table[panel, k], even * square + table[panel, k + 1]
-        inside[j] += factor * (even + odd * offset)
+    _add_panels(high - low, sums[low:], table, panels - 1.0, first + low * stride, stride, factor)
+
+
+@vector_loop
+def _add_panels(
+    j: Lanes,
+    sums: Real,
+    table: Complex,
+    last_panel: float,
+    first: float,
+    stride: float,
+    factor: float,
+) -> None:
+    sums[j] += factor * table_value(table, last_panel, first + j.astype(float) * stride)
 
 
 @kernel

@@ -8,10 +8,11 @@ import math
 import numpy as np
 
 from fastpi.kernels._compile import Complex, Real, inlined, summing_kernel
-from fastpi.kernels._elementary import sincos
+from fastpi.kernels._elementary import unit_phase
 from fastpi.kernels._fftw import BACKWARD, FORWARD, execute
 from fastpi.kernels._inner import inner
-from fastpi.kernels._pairs import multiply_pair
+from fastpi.kernels._stepping import multiply
+from fastpi.kernels._vector_loops import Lanes, vector_loop
 
 Transforms = tuple[int, int, int]
 """The addresses of a function execute(plan, input, output), a forward and a backward plan."""
@@ -31,6 +32,12 @@ def larger(so_far: float, new: float) -> float:
     return new if new > so_far or math.isnan(new) else so_far
 
 
+@vector_loop
+def _chirp(k: Lanes, size: int, rate: float, phase: float, gain: Real, factors: Complex) -> None:
+    mode = k.astype(float)
+    factors[k] = factors[size - k] = unit_phase(phase - rate * (mode * mode)) * gain[k]
+
+
 @inner
 def drift_factors(rate: complex, phase: float, gain: Real, factors: Complex) -> None:
     """gain[|k|] * exp(i * (phase - rate * k**2)) for the modes of an even length, in FFT order.
@@ -38,15 +45,11 @@ def drift_factors(rate: complex, phase: float, gain: Real, factors: Complex) -> 
     `factors` has room for one entry more.
     """
     half = gain.size - 1
-    for k in range(half + 1):
-        mode = np.float64(np.int32(k))
-        sine, cosine = sincos(phase - rate.real * (mode * mode))
-        factors[k] = complex(gain[k] * cosine, gain[k] * sine)
-    for k in range(half + 1 if rate.imag else 0):
-        damping = math.exp(rate.imag * k * k)
-        factors[k] = complex(damping * factors[k].real, damping * factors[k].imag)
-    for k in range(half):
-        factors[np.uint64(2 * half - k)] = factors[k]
+    _chirp(half + 1, 2 * half, rate.real, phase, gain, factors)
+    for j in range(2 * half if rate.imag else 0):
+        mode = j if j < half else 2 * half - j
+        damping = math.exp(rate.imag * mode * mode)
+        factors[j] = complex(damping * factors[j].real, damping * factors[j].imag)
 
 
 @inner
@@ -69,8 +72,7 @@ def drift_line(
     checks[0] = larger(
         checks[0], _absolute_sum(spectrum[size // 2 - band : size // 2 + band]) / size
     )
-    for k in range(0, size, 2):
-        multiply_pair(spectrum, factors, k)
+    multiply(size, spectrum, factors)
     execute(transforms[0], transforms[BACKWARD], spectrum, line)
     edge = checks[1]
     for j in range(strip):
@@ -82,18 +84,20 @@ def drift_line(
     checks[1] = edge
 
 
-@inner
-def _scale(source: Complex, weights: Real, target: Complex) -> None:
-    for j in range(target.size):
-        target[j] = complex(weights[j] * source[j].real, weights[j] * source[j].imag)
+@vector_loop
+def _scale(j: Lanes, source: Complex, weights: Real, target: Complex) -> None:
+    target[j] = source[j] * weights[j]
 
 
 @inner
 def crop(line: Complex, first: int, window: Real, cropped: Complex) -> None:
     """cropped[j] = window[j] * line[first + j], or zero beyond `line`."""
+    low = -first if first < 0 else 0
+    high = line.size - first if line.size - first < window.size else window.size
     for j in range(window.size):
-        value = line[np.uint64(first + j)] if 0 <= first + j < line.size else 0j
-        cropped[j] = complex(window[j] * value.real, window[j] * value.imag)
+        cropped[j] = 0.0
+    if low < high:
+        _scale(high - low, line[first + low :], window[low:], cropped[low:])
 
 
 @inner
@@ -109,7 +113,7 @@ def resample_line(
     half = (size if size < new_size else new_size) // 2
     spectrum, resized = work[:size], work[size : size + new_size]
     execute(transforms[0], transforms[FORWARD], line, spectrum)
-    _scale(spectrum, gain, resized[:half])
+    _scale(half, spectrum, gain, resized)
     for k in range(half, new_size - half):
         resized[np.uint64(k)] = 0.0
     for k in range(1, half + 1):

@@ -15,7 +15,7 @@ from fastpi._model.frame import Frame
 from fastpi._model.time_slices import TimeSlices
 from fastpi._support.types import Complex, Index, Real, Values
 from fastpi._survey.survey import Survey
-from fastpi._survey.table import Table
+from fastpi._survey.table import Table, Tables
 from fastpi.kernels._stepping import rotate_phases
 from fastpi.kernels._sums import accumulate_table, resample
 
@@ -25,6 +25,8 @@ _KERNEL_SAMPLES = 2**25
 _DIRECT_SAMPLES = 2**15
 # Fewer samples than this do not repay a piecewise polynomial of W.
 _TABLE_SAMPLES = 2**17
+# Rays spread, so a table is wider than they are by this share at each end.
+_TABLE_MARGIN = 0.5
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,9 @@ class RayPhase:
     def __init__(
         self, survey: Survey, time_slices: TimeSlices, hbar: float, frame: Frame, x0: Real
     ) -> None:
-        self.hamiltonian, self.tables = survey.hamiltonian, survey.tables
+        self.hamiltonian, self.tables = survey.hamiltonian, None
+        if survey.table_accuracy:
+            self.tables = Tables(survey.hamiltonian, survey.table_accuracy)
         self.time_slices, self.frame, self.x0 = time_slices, frame, x0
         self.strengths = time_slices.weights / hbar
         # The end of the last stage, and that of the one before in case the last is tried again.
@@ -107,17 +111,14 @@ class RayPhase:
         count = max(_KERNEL_SAMPLES // total.size, 1)
         for part in (slice(k, k + count) for k in range(0, strides.size, count)):
             terms = firsts[part], strides[part], self.strengths[steps][part]
-            accumulate_table(table.coefficients, table.ends, *terms, total.real, history[part])
+            accumulate_table(table.pairs, table.ends, *terms, total.real, history[part])
         return history if keep else total[None]
 
     def _table_for(self, firsts: Real, strides: Real, box: Box) -> Table | None:
         if self.tables is None or self.time_slices.steps * math.prod(box.shape) < _TABLE_SAMPLES:
             return None
         low, high = firsts.min(), (firsts + strides[:, None] * box.size[0]).max()
-        if self.tables.covering(low, high) is None:
-            spare = (high - low) / 2
-            self.tables.prepare(low - spare, high + spare, np.pi / strides.max())
-        return self.tables.covering(low, high)
+        return self.tables.covering(low, high, _TABLE_MARGIN, np.pi / strides.max(), math.inf)
 
     def _add_samples(
         self, firsts: Real, strides: Real, steps: slice, total: Values, keep: bool

@@ -14,7 +14,7 @@ import numpy as np
 
 from fastpi._model.hamiltonian import Hamiltonian
 from fastpi._model.time_slices import TimeSlices
-from fastpi._support.types import EPSILON, Complex, Index, Real
+from fastpi._support.types import EPSILON, Index, Real
 
 # A slice at which the rays have drawn together by this factor is at a focus.
 _FOCUS = 1e10
@@ -39,7 +39,7 @@ class AxisFrame:
     action: Real
     """Along C."""
     rays: bool = True
-    _forms: dict[bytes, tuple[Complex, list[Real]]] = field(default_factory=dict, init=False)
+    _forms: dict[bytes, Real] = field(default_factory=dict, init=False)
 
     @cached_property
     def is_free(self) -> bool:
@@ -97,9 +97,7 @@ class AxisFrame:
 
     @cached_property
     def conditioning(self) -> Real:
-        """The relative rounding error of the prefactor's phase, over the machine epsilon."""
-        if self.is_free:
-            return np.ones(self.B.size)
+        """In a trap, the relative rounding of the prefactor's phase, over the machine epsilon."""
         walk = 2 + np.sqrt(np.arange(float(self.B.size))) / 2
         return np.asarray(walk * self.focusing if self.rays else walk)
 
@@ -122,37 +120,38 @@ class AxisFrame:
             return x0 + self.C[slices, None]
         return x0 + (self.A[slices, None] - 1) * (x0 - self.origin) + self.C[slices, None]
 
-    def action_form(self, slices: Index) -> tuple[Complex, list[Real]]:
-        """The quadratic part's amplitude and action, as columns with one row for each slice.
+    def action_form(self, slices: Index) -> Real:
+        """The quadratic part's amplitude and action, with one row for each slice.
 
-        With z0 = x0 − origin and z = x1 − x0 − C, the second holds the coefficients of
+        With z0 = x0 − origin and z = x1 − x0 − shift, the columns are the modulus and the phase of
+        the amplitude; the coefficients starts, push, action, mixed and ends of
 
-            S/ħ = starts z0² + push z0 + action + (mixed z0 + push) z + ends z²
+            S/ħ = starts z0² + push z0 + action + (mixed z0 + push) z + ends z²;
 
-        in the order starts, push, action, mixed, ends. C and the relative rounding of S follow.
+        and the shift, the origin and the relative rounding error of S.
         """
         key = slices.tobytes()
         if key not in self._forms:
-            self._forms[key] = self._action_form(slices)
+            self._forms[key] = np.array([self._action_form(n) for n in slices.tolist()])
         return self._forms[key]
 
-    def _action_form(self, slices: Index) -> tuple[Complex, list[Real]]:
-        A, B, m = self.A[slices], self.B[slices], self.mass / self.hbar
+    def _action_form(self, n: int) -> tuple[float, ...]:
+        A, B, m = self.A.item(n), self.B.item(n), self.mass / self.hbar
         if self.rays:
-            ends, mixed, starts = m * self.B_rate[slices] / (2 * B), -m / B, m * A / (2 * B)
-            turn = math.copysign(math.pi / 4, m) * (1 + 2 * self.maslov_index[slices])
-            amplitude = np.sqrt(np.abs(m / (2 * np.pi * B))) * np.exp(-1j * turn)
+            ends, mixed, starts = m * self.B_rate.item(n) / (2 * B), -m / B, m * A / (2 * B)
+            turn = -math.copysign(math.pi / 4, m) * (1 + 2 * self.maslov_index.item(n))
+            amplitude = math.sqrt(abs(m / (2 * math.pi * B))), turn
         else:
-            last_step = self.times[slices] - self.times[slices - 1]
-            ends = -last_step * self.stiffness[slices] / (4 * self.hbar)
-            momentum = m * self.A_rate[slices]
+            last_step = self.times.item(n) - self.times.item(n - 1)
+            ends = -last_step * self.stiffness.item(n) / (4 * self.hbar)
+            momentum = m * self.A_rate.item(n)
             mixed, starts = momentum - 2 * ends * A, (ends * A - momentum / 2) * A
-            amplitude = np.full(slices.size, self.unit, np.complex128)
-        push, action = m * self.C_rate[slices], self.action[slices] / self.hbar
+            amplitude = self.unit, 0.0
+        push, action = m * self.C_rate.item(n), self.action.item(n) / self.hbar
         # About x0, the large terms of ends z1² + mixed z1 z0 + starts z0² cancel before rounding.
-        form = (ends + starts) + mixed, push, action, 2 * ends + mixed, ends, self.C[slices]
-        rounding = 2 * EPSILON * self.conditioning[slices]
-        return amplitude[:, None], [column[:, None] for column in (*form, rounding)]
+        form = (ends + starts) + mixed, push, action, 2 * ends + mixed, ends
+        rounding = 2 * EPSILON * (1.0 if self.is_free else self.conditioning.item(n))
+        return *amplitude, *form, self.C.item(n), self.origin, rounding
 
     @property
     def unit(self) -> float:

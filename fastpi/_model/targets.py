@@ -1,12 +1,11 @@
 """The end points, in the coordinates of the Hamiltonian's normal axes."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
 from fastpi._model.hamiltonian import Hamiltonian
-from fastpi._support.types import Index, Real, Values
+from fastpi._support.types import Complex, Index, Real
 
 
 class Targets:
@@ -17,16 +16,17 @@ class Targets:
         self.points = np.ascontiguousarray(hamiltonian.to_normal(points).T)
         self.ends = np.array([self.points.min(axis=1), self.points.max(axis=1)]).T
         self.grid = _as_grid(self.points) if len(self.points) > 1 else None
+        self._steady: Complex | None = None
 
-    @cached_property
-    def _steady(self) -> Values:
-        return self.hamiltonian.W(list(self.points), 0.0)[None]
-
-    def W(self, times: Real) -> Values:
+    def W(self, times: Real) -> Complex:
         """W at the targets, with one row per time unless it is the same at all."""
-        if not self.hamiltonian.potential.time_dependent:
-            return self._steady
-        return self.hamiltonian.W_at_times(list(self.points[:, None]), times)
+        if self.hamiltonian.potential.time_dependent:
+            return self.hamiltonian.W_at_times(list(self.points[:, None]), times).astype(
+                complex, "C"
+            )
+        if self._steady is None:
+            self._steady = self.hamiltonian.W(list(self.points), 0.0).astype(complex)[None]
+        return self._steady
 
 
 def _as_grid(points: Real) -> tuple[list[Real], Index] | None:

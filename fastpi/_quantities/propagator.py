@@ -1,7 +1,7 @@
 """The propagator G(x1, x0, T), in one call or from a plan."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -63,14 +63,16 @@ class Plan:
         self._T = check.duration("T", T)
         self._N = None if N is None else check.positive_integer("N", N)
         self._method = check.choice("method", method, METHODS)
-        self._resources = replace(
-            Resources.checked(threads, progress, max_memory, max_work), tune=bool(tune)
-        )
+        self._resources = Resources.checked(threads, progress, max_memory, max_work, tune)
         self._resources.require_steps(self._N or 1)
         self._times = checked_ray_times(times, self._T, self._N)
-        wanted = np.array([self._T]) if self._times is None else self._times
-        _, first, self._order = np.unique(np.abs(wanted), return_index=True, return_inverse=True)
-        self._distinct = wanted[first]
+        if self._times is None:
+            self._distinct, self._order = np.array([self._T]), np.zeros(1, np.int64)
+        else:
+            _, first, self._order = np.unique(
+                np.abs(self._times), return_index=True, return_inverse=True
+            )
+            self._distinct = self._times[first]
         self._setup = None if self._is_empty(self._problem) else self._prepare(self._problem)
 
     @entry_point

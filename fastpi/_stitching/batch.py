@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cached_property, partial
 
 from fastpi._grids.ray_planner import RayPlanner, Recording
 from fastpi._model.solution import Report
@@ -12,25 +12,29 @@ from fastpi._stitching.run import Run
 from fastpi._survey.table import Table
 
 
-@dataclass(frozen=True)
+@dataclass
 class Batch:
     grids: Sequence[Recording] = ({}, {}, {})
     """Along each axis."""
-    tables: Sequence[Table] = ()
-    replay: Callable[[], Replay | None] = lambda: None
-    """Made when it is first wanted, since most runs are never repeated."""
+    tables: tuple[Table, ...] = ()
+    _make_replay: Callable[[], Replay | None] | None = None
 
     @classmethod
     def after(cls, run: Run, report: Report) -> "Batch":
         grids = [p.recording if isinstance(p, RayPlanner) else {} for p in run.planners]
         if run.tables is None:
             return cls(grids)
-        planner, resolution = run.planners[0], run.resolution
+        planner, resolution, made = run.planners[0], run.resolution, run.tables.tables.made
         if not (isinstance(planner, RayPlanner) and isinstance(run.reader, LineReadout)):
-            return cls(grids, run.tables.tables)
+            return cls(grids, made)
         if report.noise or not resolution.adaptive:  # Its checks had limits of their own.
-            return cls(grids, run.tables.tables)
+            return cls(grids, made)
         readout = run.reader._replace(finish=NO_READOUT.finish)  # It must not keep the result.
         limit = resolution.allowance * resolution.accuracy
         parts = planner, run.tables, readout, run.outputs, limit, report
-        return cls(grids, run.tables.tables, cache(partial(Replay.of, *parts)))
+        return cls(grids, made, partial(Replay.of, *parts))
+
+    @cached_property
+    def replay(self) -> Replay | None:
+        """Made when it is first wanted, since most runs are never repeated."""
+        return self._make_replay() if self._make_replay else None

@@ -29,6 +29,7 @@ from fastpi._support.threads import map_threads
 from fastpi._support.types import Complex, Real
 from fastpi._survey.footprint import find_footprint
 from fastpi._survey.survey import Survey
+from fastpi._survey.table import Tables
 
 MakeIntegrals = Callable[[Hamiltonian, TimeSlices], Integrals]
 """Makes the way to J_n for one batch of start points."""
@@ -171,7 +172,7 @@ class Solver:
                 continue
             key = resolution, number, rows
             earlier, report = self.record.batches.get(key, _UNPLANNED), None
-            if replay := earlier.replay():
+            if replay := earlier.replay:
                 report = replay.run(
                     x0.ravel(), partial(amplitudes.finish, group.frame), self.budget
                 )
@@ -205,11 +206,9 @@ class Solver:
         is_plain = all(axis.rays for axis in group.frame) and not time_slices.insertions
         footprint = self.record.footprint if is_plain else None
         kicks = Kicks(survey.hamiltonian, time_slices, self.problem.hbar, footprint)
-        if survey.tables and is_plain:
-            accuracy, bandwidth = survey.tables.accuracy, group.reach.axes[0].bandwidth
-            tables = KickTables(
-                survey.hamiltonian, kicks.strengths, accuracy, bandwidth, earlier.tables
-            )
+        if survey.table_accuracy and is_plain:
+            known = Tables(survey.hamiltonian, survey.table_accuracy, earlier.tables)
+            tables = KickTables(known, kicks.strengths, group.reach.axes[0].bandwidth)
         reading = survey.targets, resolution.accuracy, partial(amplitudes.finish, group.frame)
         return Run(
             frame=group.frame,

@@ -5,6 +5,7 @@ the cache, and lets one loop serve all dimensions. A plan may run on different a
 threads at once.
 """
 
+import bisect
 import contextlib
 import math
 import weakref
@@ -17,9 +18,14 @@ from fastpi._support.types import Complex
 CACHE_POINTS = 2**21
 """The lengths of the cached plans add up to no more than this."""
 
-# Times a power of two, these are lengths at which FFTW is fast without tuning. With the factor
-# 25 it is fast only for short lines, and twice as slow beyond.
-_FAST, _FAST_IF_SHORT, _SHORT = (32, 40, 56, 60, 64), (32, 40, 50, 56, 60, 64), 400
+# Without tuning, FFTW is fastest at lengths that it takes in two passes of its largest kernels.
+# Those between are slower than the next of these. 768 and 1536 take three, but fill wide gaps.
+_FAST_LENGTHS = (
+    32, 40, 48, 56, 64, 80, 96, 100, 112, 120, 128, 140, 160, 200, 224, 240, 256, 280,
+    320, 400, 448, 512, 640, 768, 1024, 1280, 1536, 2048,
+)  # fmt: skip
+# Beyond them, and for transforms that run once: these times a power of two.
+_FAST_IF_LONG = (32, 40, 48, 56, 64)
 _USABLE = (32, 36, 40, 44, 48, 50, 56, 60, 64)
 # Of the exponent, in the forward and in the backward transform.
 _SIGNS = (-1, 1)
@@ -28,7 +34,9 @@ _CACHE_LINE_BYTES = 64
 
 def fast_length(least: float) -> int:
     """An even length for transforms that run at every step."""
-    return _next_length(least, _FAST_IF_SHORT if least <= _SHORT else _FAST)
+    if least <= _FAST_LENGTHS[-1]:
+        return _FAST_LENGTHS[bisect.bisect_left(_FAST_LENGTHS, least)]
+    return _next_length(least, _FAST_IF_LONG)
 
 
 def usable_length(least: float) -> int:
@@ -38,7 +46,7 @@ def usable_length(least: float) -> int:
 
 def _next_length(least: float, ladder: tuple[int, ...]) -> int:
     unit = 1 << max(math.frexp(least)[1] - 6, 0)
-    return next(rung * unit for rung in ladder if rung * unit >= least)
+    return unit * ladder[bisect.bisect_left(ladder, least / unit)]
 
 
 def empty_aligned(size: int) -> Complex:

@@ -32,13 +32,19 @@ class Resources:
 
     @classmethod
     def checked(
-        cls, threads: object, progress: object, max_memory: object, max_work: object
+        cls,
+        threads: object,
+        progress: object,
+        max_memory: object,
+        max_work: object,
+        tune: object = False,
     ) -> "Resources":
         return cls(
             thread_count(threads),
             bool(progress),
             _limit("max_memory", max_memory),
             _limit("max_work", max_work),
+            bool(tune),
         )
 
     def require(self, cause: str, *, memory: float = 0.0, work: float = 0.0) -> None:

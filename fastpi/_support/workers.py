@@ -5,17 +5,36 @@ millisecond. Here a thread that waits for one task runs others meanwhile, so tas
 of their own.
 """
 
+import contextlib
 import contextvars
+import ctypes
+import os
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
-from functools import partial
+from functools import cache, partial
 from itertools import islice
 from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
+
+
+def _move_to_another_core(thread: threading.Thread) -> None:
+    """In a virtual machine, Linux can leave a new thread for milliseconds on its parent's core.
+
+    The thread is then free again to run anywhere.
+    """
+    with contextlib.suppress(AttributeError, OSError, TypeError):
+        allowed = os.sched_getaffinity(0)
+        os.sched_setaffinity(thread.native_id or 0, allowed - {_c_library().sched_getcpu()})
+        os.sched_setaffinity(thread.native_id or 0, allowed)
+
+
+@cache
+def _c_library() -> ctypes.PyDLL:
+    return ctypes.PyDLL(None)
 
 
 class _Job:
@@ -95,6 +114,7 @@ class Workers:
                 context = contextvars.copy_context()
                 self._helpers.append(threading.Thread(target=context.run, args=(self._help,)))
                 self._helpers[-1].start()
+                _move_to_another_core(self._helpers[-1])
 
     def _finish(self, job: _Job) -> Any:
         while not job.done:

@@ -7,6 +7,7 @@ import numpy as np
 from fastpi._model.frame import AxisFrame
 from fastpi._support.types import Index, Real
 from fastpi._survey.findings import Cells, Findings
+from fastpi.kernels._reach import Scatterers
 
 # Fitted to the order at which J_n(φ) falls below 1e-9, for φ from 0.01 to 10.
 _ORDERS = 2.0
@@ -31,41 +32,25 @@ class Paths:
     def __init__(
         self, found: Findings, axis: AxisFrame, x0: Real, targets: Real, outputs: Index
     ) -> None:
-        self.axis, self._durations, self._ripples = axis, found.durations[:, None], found.ripples
+        self.axis, self._found = axis, found
         self.starts, ends = _extremes(x0), _extremes(targets)
         self.low, self.high = _unscattered_range(axis, self.starts, ends, outputs)
         self.response = _impulse_response(axis, outputs)
         self.fresnel = math.sqrt(self.response * axis.hbar / abs(axis.mass))
         self._static_response = _static_response(axis) if found.is_stiff else math.inf
 
-    def velocity_changes(self, cells: Cells) -> Real:
-        """What each cell (column) can cause: by its force in each snapshot, then by diffraction."""
+    def scattered_by(self, cells: Cells) -> Scatterers:
         mass = abs(self.axis.mass)
-        return np.concatenate(
-            [self._durations / mass * cells.force, self.axis.hbar / mass * cells.bandwidth[None]]
+        return Scatterers(
+            force=np.ascontiguousarray(cells.force),
+            bandwidth=cells.bandwidth,
+            impulses=self._found.durations / mass,
+            recoil=self.axis.hbar / mass,
+            # The bandwidth of a lone bump is generous enough.
+            orders=_ORDERS if self._found.ripples else 0.0,
+            response=self.response,
+            static_response=self._static_response / mass,
         )
-
-    def deflections(self, changes: Real) -> tuple[Real, Real]:
-        """The classical and the quantum change of velocity that the first 1, 2, ... cells cause."""
-        strongest = np.maximum.accumulate(changes, axis=1)
-        return np.add.reduce(strongest[:-1]), strongest[-1]
-
-    def with_orders(self, classical: Real, quantum: Real) -> Real:
-        """`quantum`, and the higher orders of diffraction, which fade as Bessel functions do."""
-        if not self._ripples:  # The bandwidth of a lone bump is generous enough.
-            return quantum
-        return np.asarray(quantum + _ORDERS * np.cbrt(classical * quantum**2))
-
-    def displacements(self, changes: Real) -> Real:
-        """How far the first 1, 2, ... cells can move a path."""
-        classical, quantum = self.deflections(changes)
-        quantum = self.with_orders(classical, quantum)
-        if self._static_response == math.inf:
-            return self.response * (classical + quantum)
-        # The impulse cannot all come at the best moment. That decides whether paths are bounded.
-        accelerations = changes[:-1] / np.where(self._durations, self._durations, 1.0)
-        steady = self._static_response * np.maximum.accumulate(accelerations.max(axis=0))
-        return np.minimum(self.response * classical, steady) + self.response * quantum
 
 
 def _extremes(values: Real) -> tuple[float, float]:

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +11,15 @@ from fastpi._support.types import Index, Real
 from fastpi._survey.findings import Cells, Findings
 from fastpi._survey.grids import LEVELS
 from fastpi._survey.paths import Paths
+from fastpi.kernels._reach import (
+    DISPLACEMENT,
+    ROWS,
+    Costs,
+    Scatterers,
+    accumulate_effects,
+    best_boundary,
+    turning_point,
+)
 
 # The most that a feature's smeared bandwidth times the distance from it can be.
 _STENCIL_PHASE = 100.0
@@ -21,9 +29,12 @@ _TUNNELLING = 6.0
 # than this share of what diffraction does, or moves a path by less than this many Fresnel lengths.
 _WEAK_SHARE, _WEAK_SHIFT = 0.25, 0.1
 # An uncertain bound costs a second run, which is worth about this many Fresnel lengths of width.
-_COST_OF_DOUBT = 8.0
+_SECOND_RUN = 8.0
 # A kick's spectrum ends a little beyond the wavenumber that its largest force gives.
 _KICK_MARGIN = 1.2
+# The higher powers of W in a kick widen its spectrum by a cube root, as for Bessel functions. With
+# this share of W's own bandwidth beside it, random barriers and wells took the least work.
+_FIRST_ORDER_SHARE = 0.85
 
 _ENDLESS = (
     "V can send paths back from every distance that was examined, so no grid holds them: far away "
@@ -66,23 +77,46 @@ class Reach:
     """max |V| + |x ∂V| within reach: the rounding error of V over the machine epsilon."""
 
 
-class _Outwards(NamedTuple):
+class _Outwards:
     """One side of an axis, in the coordinate sign · x, which rises outwards."""
 
-    sign: int
-    near: Real
-    far: Real
-    """The two ends of each cell."""
-    edge: float
-    """Of the unscattered paths."""
-    changes: Real
-    """See `Paths.velocity_changes`."""
+    def __init__(self, sign: int, cells: Cells, paths: Paths, scatterers: Scatterers) -> None:
+        self.sign, self.paths, self.scatterers = sign, paths, scatterers
+        self.near, self.far = (cells.low, cells.high) if sign > 0 else (-cells.high, -cells.low)
+        self.edge = paths.high if sign > 0 else -paths.low
+        """Of the unscattered paths."""
+        self.effects = np.empty((ROWS, cells.low.size))
+        orders = np.array([self.near.argsort()] * 2)
+        self.turn, last = turning_point(
+            scatterers, self.near, self.far, self.edge, orders, self.effects
+        )
+        self.is_endless = (
+            last >= 0 and cells.level[last] == LEVELS - 1 and not cells.nonsmooth[last]
+        )
+        """Whether the survey ends before paths must have turned."""
 
     @classmethod
     def both(cls, cells: Cells, paths: Paths) -> tuple["_Outwards", "_Outwards"]:
-        changes = paths.velocity_changes(cells)
-        lower = cls(-1, -cells.high, -cells.low, -paths.low, changes)
-        return lower, cls(1, cells.low, cells.high, paths.high, changes)
+        scatterers = paths.scattered_by(cells)
+        return cls(-1, cells, paths, scatterers), cls(1, cells, paths, scatterers)
+
+    def side(self, oscillates: bool) -> tuple[Side, bool]:
+        """Also whether its bound is certain."""
+        if self.is_endless:
+            raise LimitError(_ENDLESS)
+        sign, paths, near, far = self.sign, self.paths, self.near, self.far
+        inner, start = sorted([sign * x0 for x0 in paths.starts])
+        weak = _WEAK_SHARE, _WEAK_SHIFT * paths.fresnel / paths.response
+        costs = Costs(start, self.edge, *weak, self.edge - start + _SECOND_RUN * paths.fresnel)
+        inwards = (-far).argsort()
+        boundary, deflection, is_weak, reached = best_boundary(
+            self.scatterers, near, far, self.turn, costs, inwards, self.effects
+        )
+        if not reached:
+            return Side(sign * inner, 0.0), True
+        # High orders of diffraction can pass the bound, so a second run must look there.
+        goes_on = oscillates and reached < near.size
+        return Side(sign * boundary, deflection, goes_on * max(boundary - self.edge, 0.0)), is_weak
 
 
 def find_reach(
@@ -96,11 +130,11 @@ def find_reach(
     axes, certain, nonsmooth, flat, size = [], not found.is_stiff, False, span == 0, found.magnitude
     for paths, all_cells in zip(every, found.cells, strict=True):
         cells = all_cells.select(all_cells.level <= level)
-        (lower, low, sure_below), (upper, high, sure_above) = (
-            _side(found, cells, paths, outwards) for outwards in _Outwards.both(cells, paths)
-        )
+        below, above = _Outwards.both(cells, paths)
+        lower, sure_below = below.side(found.oscillates)
+        upper, sure_above = above.side(found.oscillates)
         rim = 2 * margin * paths.fresnel
-        cells = cells.select((cells.high > low - rim) & (cells.low < high + rim))
+        cells = cells.select((cells.high > -below.turn - rim) & (cells.low < above.turn + rim))
         certain &= sure_below and sure_above
         nonsmooth |= bool(np.count_nonzero(cells.nonsmooth))
         flat &= not cells.low.size
@@ -117,10 +151,7 @@ def excursions(
     level, distances = _outermost_level(found, every, _TUNNELLING), []
     for paths, all_cells, middle in zip(every, found.cells, found.middle, strict=True):
         cells = all_cells.select(all_cells.level <= level)
-        turns = (
-            _turning_point(cells, paths, outwards)[0] - outwards.sign * middle
-            for outwards in _Outwards.both(cells, paths)
-        )
+        turns = (side.turn - side.sign * middle for side in _Outwards.both(cells, paths))
         distances.append(max(turns) + _TUNNELLING * paths.fresnel)
     return level, np.array(distances)
 
@@ -142,61 +173,11 @@ def _outermost_level(found: Findings, every: list[Paths], rim: float) -> int:
     ):
         gaps = extent - max(middle - paths.low, paths.high - middle) - rim * paths.fresnel
         order = cells.level.argsort(kind="stable")
-        changes = paths.velocity_changes(cells).take(order, 1)
+        effects = np.empty((ROWS, order.size))
+        accumulate_effects(paths.scattered_by(cells), order, effects)
         counts = cells.level[order].searchsorted(levels, side="right")
-        reached |= gaps <= np.append(0.0, paths.displacements(changes))[counts]
+        reached |= gaps <= np.append(0.0, effects[DISPLACEMENT])[counts]
     return int(levels[reached][-1])
-
-
-def _turning_point(cells: Cells, paths: Paths, outwards: _Outwards) -> tuple[float, bool]:
-    """The farthest point at which a path can turn, and whether the survey ends too soon."""
-    _, near, far, edge, changes = outwards
-    if not (outside := (far > edge).nonzero()[0]).size:
-        return edge, False
-    outside = outside[near[outside].argsort()]
-    distance, farthest = near[outside] - edge, np.maximum.accumulate(far[outside])
-    changes = changes.take(outside, 1)
-    displacement = paths.displacements(changes)
-    # Whatever happened nearer in, the outer half of the way out and back needs its own turn.
-    outer = paths.displacements(changes[:, ::-1])[::-1]
-    halfway = farthest.searchsorted(edge + distance / 2)
-    turning = ((distance <= displacement) & (distance / 2 <= outer[halfway])).nonzero()[0]
-    if not turning.size:
-        return edge, False
-    last = turning[-1]
-    is_endless = cells.level[outside[last]] == LEVELS - 1 and not cells.nonsmooth[outside[last]]
-    return min(edge + displacement.item(last), farthest.item(last)), bool(is_endless)
-
-
-def _side(
-    found: Findings, cells: Cells, paths: Paths, outwards: _Outwards
-) -> tuple[Side, float, bool]:
-    """One side, the farthest x that paths reach on it, and whether that bound is certain."""
-    sign, near, far, edge, changes = outwards
-    inner, start = sorted(sign * x0 for x0 in paths.starts)
-    farthest, is_endless = _turning_point(cells, paths, outwards)
-    if is_endless:
-        raise LimitError(_ENDLESS)
-    if not (index := (near <= farthest).nonzero()[0]).size:
-        return Side(sign * inner, 0.0), sign * farthest, True
-
-    # Each boundary leaves the cells outside it to bend paths. Take the one with the least width.
-    index = index[(-far[index]).argsort()]
-    outside, boundary = np.zeros((len(changes), index.size + 1)), np.empty(index.size + 1)
-    outside[:, 1:], boundary[:-1] = changes.take(index, 1), far[index]
-    boundary[-1] = min(near.item(near.argmin()), start)
-    classical, quantum = paths.deflections(outside)
-    limit = np.maximum(_WEAK_SHARE * quantum, _WEAK_SHIFT * paths.fresnel / paths.response)
-    is_strong = classical > limit
-    deflection = classical + paths.with_orders(classical, quantum)
-    width = (np.maximum(boundary, start) + np.maximum(boundary, edge)) / 2
-    doubt = edge - start + _COST_OF_DOUBT * paths.fresnel
-    best = (width + paths.response * deflection + doubt * is_strong).argmin()
-    # High orders of diffraction can get farther than the bound, so a second run must look there.
-    goes_on = found.oscillates and index.size < near.size
-    leeway = goes_on * max(boundary.item(best) - edge, 0.0)
-    side = Side(sign * boundary.item(best), deflection.item(best), leeway)
-    return side, sign * farthest, not is_strong[best]
 
 
 def _axis_reach(
@@ -211,7 +192,8 @@ def _axis_reach(
     step = _largest(np.abs(axis.times[1:] - axis.times[:-1]))
     phase_rates = np.minimum(step, found.durations) * (_KICK_MARGIN / axis.hbar)
     kick = np.maximum.reduce(phase_rates[:, None] * cells.force)
-    resolving = np.maximum(cells.bandwidth, kick + cells.bandwidth / 2)
+    harmonics = _FIRST_ORDER_SHARE * cells.bandwidth + np.cbrt(kick * cells.bandwidth**2)
+    resolving = np.maximum(np.maximum(cells.bandwidth, harmonics), kick + cells.bandwidth / 2)
     smooth = _clear_of_breaks(cells, all_cells) if found.nonsmooth else slice(None)
     impulse = float(found.durations @ np.maximum.reduce(cells.force, axis=1, initial=0.0))
     # Energy bounds the change of velocity too. A reflection changes it by twice the speed.

@@ -16,7 +16,6 @@ from fastpi._survey.findings import Findings
 from fastpi._survey.grids import core_box
 from fastpi._survey.quadratic import split_potential
 from fastpi._survey.snapshots import scan_potential
-from fastpi._survey.table import Tables
 
 # A table of W cannot be better than this many roundings of its samples.
 _TABLE_ROUNDINGS = 8
@@ -30,9 +29,10 @@ class Survey:
     findings: Findings
     x0: Real
     targets: Targets
-    tables: Tables | None
     negligible: float = 0.0
     """A change in W that does not matter, if W is steady, real and smooth; else zero."""
+    table_accuracy: float = 0.0
+    """That of a table of W, if it is also one-dimensional; else zero."""
     opening: float = 0.0
     """The time at which the first half kick takes V."""
 
@@ -54,11 +54,11 @@ class Survey:
         )
         found = confined(look, hamiltonian, time_slices, problem.hbar, x0, targets.ends.T)
         if V.time_dependent or found.is_complex or found.nonsmooth:
-            return cls(hamiltonian, found, x0, targets, None)
+            return cls(hamiltonian, found, x0, targets)
         negligible = TABLE_SHARE * found.accuracy * problem.hbar / T
         noise = _TABLE_ROUNDINGS * EPSILON * found.size.item(0)
-        tables = Tables(hamiltonian, max(negligible, noise)) if problem.dim == 1 else None
-        return cls(hamiltonian, found, x0, targets, tables, negligible)
+        table_accuracy = max(negligible, noise) if problem.dim == 1 else 0.0
+        return cls(hamiltonian, found, x0, targets, negligible, table_accuracy)
 
     def covers(self, problem: Problem) -> bool:
         """Whether these start points lie where V was examined closely."""

@@ -1,18 +1,18 @@
 """A piecewise polynomial of a one-dimensional potential, so that kernels take it as data."""
 
-import threading
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from fastpi._model.hamiltonian import Hamiltonian
-from fastpi._support.types import EPSILON, Real
-from fastpi.kernels._stepping import TABLE_TERMS
+from fastpi._support.types import EPSILON, Complex, Real
+from fastpi.kernels._table import TABLE_TERMS, fit_panels, varying_panels
 
 _NODES = chebyshev.chebpts1(TABLE_TERMS) / 2
-_AT_SEAM = 0.5 ** np.arange(TABLE_TERMS)[::-1]
-_FROM_SAMPLES = np.linalg.inv(np.vander(_NODES)).T.copy()
+_BEFORE_SEAM = _NODES - 0.5
+_FROM_SAMPLES = np.linalg.inv(np.vander(_NODES)).astype(float, "C")
 # Panels this wide, times the bandwidth of W, nearly always reach the accuracy at the first try.
 _PANEL_PHASE = 2.5
 _MOST_SAMPLES = 2**23
@@ -22,90 +22,78 @@ _NOISE = 1e3
 _CANCELLATION = 8
 
 
-@dataclass(frozen=True)
-class Table:
+class Table(NamedTuple):
     """W on [low, high]. Panels start at `first`; beside them W equals the two `ends`."""
 
     low: float
     high: float
     first: float
     width: float
-    coefficients: Real
+    pairs: Complex
+    """The coefficients, as `TabulatedKicks` holds them."""
     ends: Real
 
 
-def tabulate(
+@dataclass
+class Tables:
+    """The tables that one run has needed. W is steady, real and one-dimensional."""
+
+    hamiltonian: Hamiltonian
+    accuracy: float
+    made: tuple[Table, ...] = ()
+    are_possible: bool = True
+    """False once one has taken too many samples."""
+
+    def covering(
+        self, low: float, high: float, margin: float, bandwidth: float, most_samples: float
+    ) -> Table | None:
+        """A new table is wider by the share `margin` at each end, so that it serves for longer."""
+        for known in self.made:
+            if known.low <= low and high <= known.high:
+                return known
+        if not self.are_possible:
+            return None
+        spare, samples = margin * (high - low), min(most_samples, _MOST_SAMPLES)
+        interval = low - spare, high + spare
+        table = _tabulate(self.hamiltonian, *interval, bandwidth, self.accuracy, samples)
+        self.made, self.are_possible = (*self.made, table) if table else self.made, bool(table)
+        return table
+
+
+def _tabulate(
     hamiltonian: Hamiltonian,
     low: float,
     high: float,
     bandwidth: float,
     accuracy: float,
-    most_samples: float = _MOST_SAMPLES,
+    most_samples: float,
 ) -> Table | None:
     """A table that is good to `accuracy`, or None if that takes too many samples.
 
     Its panels are equally wide, so that the kernel finds each point's panel without a search.
     """
     width, before = (high - low) / max((high - low) * bandwidth / _PANEL_PHASE, 1.0), np.inf
-    while TABLE_TERMS * (panels := int((high - low) / width) + 1) <= min(
-        most_samples, _MOST_SAMPLES
-    ):
+    while TABLE_TERMS * (panels := int((high - low) / width) + 1) <= most_samples:
         # Seams and middles are twice as dense as the bandwidth needs, so they miss no feature.
-        points = low + width / 2 * np.arange(2 * panels + 1)
-        probes = hamiltonian.W([points], 0.0)
-        if probes.dtype.kind == "c":
+        points = low + width / 2 * np.arange(2.0 * panels + 1)
+        if (values := hamiltonian.W([points], 0.0)).dtype.kind == "c":
             return None
-        allowed = np.full(points.size, accuracy)
+        allowed = np.zeros(points.size) + accuracy
         if not hamiltonian.is_trivial:
             allowed += _CANCELLATION * EPSILON * np.abs(hamiltonian.quadratic([points], 0.0))
-        ends, start, stop = _varying_panels(probes.real, allowed)
-        seams = slice(2 * start + 2, 2 * stop + 1, 2)
-        samples = hamiltonian.W([points[seams] + width * (_NODES[:, None] - 0.5)], 0.0).real
-        # Without its level, a panel's rounding is not amplified into its high coefficients.
-        coefficients = np.einsum("np,nc->pc", samples - samples[0], _FROM_SAMPLES, order="C")
-        coefficients[:, -1] += samples[0]
-        # The error of interpolation at these nodes is largest where two panels meet.
-        errors = np.abs(np.einsum("pc,c->p", coefficients, _AT_SEAM) - probes[seams])
-        excess = float((errors / allowed[seams]).max())
+        probes, ends = values.astype(float), np.empty(2)
+        start, stop = varying_panels(probes, allowed, ends)
+        seams = slice(2 * start + 2, 2 * stop + 1)
+        nodes = points[seams][::2, None] + width * _BEFORE_SEAM
+        samples = hamiltonian.W([nodes], 0.0).real.astype(float, "C")
+        excess = fit_panels(
+            samples, _FROM_SAMPLES, probes[seams], allowed[seams], np.empty(TABLE_TERMS)
+        )
         if excess <= 1:
-            return Table(low, high, low + start * width, width, coefficients, ends)
+            pairs = samples.reshape(-1).view(np.complex128)
+            return Table(low, high, low + start * width, width, pairs, ends)
         if before / 2 < excess < _NOISE:
             break
         before = excess
         width *= min(0.9 * excess ** (-1 / TABLE_TERMS), 0.75)
     return None
-
-
-def _varying_panels(probes: Real, allowed: Real) -> tuple[Real, int, int]:
-    """The level of W at each end, and the range of panels outside which it keeps those levels."""
-    ends = [W if abs(W) > a / 2 else 0.0 for W, a in ((probes[i], allowed[i]) for i in (0, -1))]
-    first = int((np.abs(probes - ends[0]) > allowed / 2).argmax())
-    after = int((np.abs(probes - ends[1]) > allowed / 2)[::-1].argmax())
-    panels = probes.size // 2
-    start = min(max(first // 2 - 1, 0), panels - 1)
-    return np.array(ends), start, max(min(panels - after // 2 + 1, panels), start + 1)
-
-
-class Tables:
-    """The table of W that the batches and runs of one problem share. It grows on demand."""
-
-    def __init__(
-        self, hamiltonian: Hamiltonian, accuracy: float, table: Table | None = None
-    ) -> None:
-        self.hamiltonian, self.accuracy, self.table = hamiltonian, accuracy, table
-        self.possible = True
-        self.lock = threading.Lock()
-
-    def prepare(self, low: float, high: float, bandwidth: float) -> None:
-        with self.lock:
-            table = self.table
-            if self.possible and (table is None or low < table.low or high > table.high):
-                if table is not None:
-                    low, high = min(low, table.low), max(high, table.high)
-                bandwidth = _PANEL_PHASE / table.width if table else bandwidth
-                self.table = tabulate(self.hamiltonian, low, high, bandwidth, self.accuracy)
-                self.possible = self.table is not None
-
-    def covering(self, low: float, high: float) -> Table | None:
-        table = self.table
-        return table if table and table.low <= low and high <= table.high else None

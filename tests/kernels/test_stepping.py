@@ -10,6 +10,7 @@ from fastpi import kernels
 from fastpi.kernels import _stepping as stepping
 from fastpi.kernels import _transforms as transforms
 from fastpi.kernels._elementary import _EXPM1
+from fastpi.kernels._table import TABLE_TERMS
 
 
 @pytest.fixture(params=range(4))
@@ -43,13 +44,15 @@ def kick_from_table(line, table, origin, spacing):
 
 
 def test_kick_from_table(rng):
-    state, panels = noise(rng, 61), rng.normal(size=(9, stepping.TABLE_TERMS))
+    state, panels = noise(rng, 61), rng.normal(size=(9, TABLE_TERMS))
     first, stride, ends = rng.uniform(-25, 12), rng.uniform(0.1, 0.5), rng.normal(size=2)
     positions = first + stride * np.arange(61)
     own = np.clip(np.floor(positions).astype(int), 0, 8)
     V = np.polyval(panels[own].T, positions - own - 0.5)
     expected = state * np.exp(1.3j * np.select([positions < 0, positions >= 9], ends, V))
-    table = stepping.TabulatedKicks(panels, ends, 3.0, 2.0, np.array([0, 1.3]))
+    table = stepping.TabulatedKicks(
+        panels.ravel().view(complex), ends, 3.0, 2.0, np.array([0, 1.3])
+    )
     kick_from_table(state, table, 3 + 2 * first, 2 * stride)
     close(state, expected)
 

@@ -23,7 +23,6 @@ from fastpi._support.limits import Budget
 from fastpi._support.types import EPSILON, Complex, Real
 from fastpi._support.workers import Workers
 from fastpi._survey.survey import Survey
-from fastpi._survey.table import Tables
 
 # By how much t may grow on one table, by dimension.
 _GROWTH = {1: 1.5, 2: 1.3, 3: 1.2}
@@ -53,10 +52,7 @@ class JSolver(Solver):
         _refuse_stiff(float(np.abs(hamiltonian.stiffness / hamiltonian.mass).max()), time_slices)
         zeros = np.zeros(problem.dim)
         whole = replace(hamiltonian, stiffness=zeros, slope=zeros, radius=None)
-        tables = survey.tables and Tables(whole, survey.tables.accuracy)
-        super().__init__(
-            problem, replace(survey, hamiltonian=whole, tables=tables), time_slices, budget
-        )
+        super().__init__(problem, replace(survey, hamiltonian=whole), time_slices, budget)
         self.reach = self.groups[0].reach
         # The methods of one dimension need rising targets.
         self.order = np.argsort(survey.targets.points[0], kind="stable")
