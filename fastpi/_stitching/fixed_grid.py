@@ -1,6 +1,6 @@
 """The stitching loop as a single stage, for callers that choose the grid themselves."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 
 import numpy as np
@@ -36,12 +36,13 @@ def take_steps(
     kicks: SampledKicks,
     limit: float,
     budget: Budget,
+    before_step: Callable[[int], None] | None = None,
 ) -> tuple[int, list[float], list[float]]:
     """Advance the C-contiguous `state` in place, until a check passes `limit`.
 
     Step j is a kick and then exp(−i sigma[axis, j] κ²/2) along every axis. Of each grid only the
-    size, spacing, band, strip and cutoff count. Returns how many steps were taken, and for each
-    axis the largest amplitude in the top band and at the ends.
+    size, spacing, band, strip and cutoff count. `before_step(j)` may change the state. Returns how
+    many steps were taken, and for each axis the largest amplitude in the top band and at the ends.
     """
     steps, resources = sigma.shape[1], budget.resources
     threads = packing.useful_threads(state.size, len(grids), resources.threads)
@@ -51,10 +52,12 @@ def take_steps(
     plan = Stages(np.array([steps]), np.array([limit]), axes, centres, np.array(sigma, complex))
     line, flat = _PLAIN_LINE if len(grids) == 1 else None, state.reshape(-1)
     checks, cursor = packing.empty_checks(1, len(grids), threads), np.array([0, 0, 1, 0])
-    most, passed = max(packing.UNINTERRUPTED_WORK // state.size, 1), True
+    most, passed = 1 if before_step else max(packing.UNINTERRUPTED_WORK // state.size, 1), True
     with workspace() as space:
         memory = packing.work_memory((flat, flat, flat), [grids], 1, space, threads)
         while passed and (n := cursor.item(SLICE)) < steps:
+            if before_step:
+                before_step(n)
             rest = kicks._replace(
                 strengths=kicks.strengths[n:],
                 energies=kicks.energies[n if len(kicks.energies) > 1 else 0 :],

@@ -15,9 +15,10 @@ from fastpi._support.types import Real
 
 # Times the last change: the error of a run that converges fast, or shares no error with the last.
 _CHANGE_FACTOR = 1.25
-# The same where errors fall as a low power, at worst by this ratio from run to run. Chance can make
-# one such change small, so the change before counts too.
-_ERRATIC_FACTOR, _SLOWEST_RATIO, _EARLIER_FACTOR = 2.0, 1.4, 0.55
+# Where errors fall as a low power, they fall at worst by this ratio from run to run. Chance can
+# make one such change small, so the error is at least these multiples of the last two. Walls on
+# their outline gain more from each run, and more steadily.
+_SLOWEST_RATIO, _ERRATIC_FACTORS, _OUTLINED_FACTORS = 1.4, (2.0, 0.55), (1.25, 0.3)
 # Few targets can agree by chance, so the change of the whole final state counts by this share.
 _WHOLE_STATE_SHARE = 1 / 3
 # A smaller share of the norm is lost in the rounding of its sum.
@@ -70,11 +71,11 @@ class Estimator:
         is_exact = self.setting.is_free and not run.met.drops
         if last is not None:
             self.changes.append(self._change(run, solution, *last))
-            errors = errors + self._from_changes() + self._unseen_waves(run, last[0])
+            errors = errors + self._from_changes(run) + self._unseen_waves(run, last[0])
         elif not is_exact:
             errors = errors + 1.0
-        if run.walls:
-            errors = np.maximum(errors, run.walls.least_error)
+        if run.kicks.nonsmooth:
+            errors = np.maximum(errors, run.kicks.nonsmooth.least_error)
         estimate = replace(solution, errors=errors + run.met.misplaced)
         self.history.append((solution.report.work, float(estimate.errors.max())))
         if len(self.changes) < (not is_exact) + self.is_erratic:
@@ -100,14 +101,15 @@ class Estimator:
             change[:, -1] = np.maximum(change[:, -1], _WHOLE_STATE_SHARE * np.abs(gap).max())
         return change
 
-    def _from_changes(self) -> Real:
+    def _from_changes(self, run: Run) -> Real:
         if not self.is_erratic:
             return _CHANGE_FACTOR * self.changes[-1]
         earlier, last = self.changes[-2:][0], self.changes[-1]
         # If each change is smaller by the same ratio, those to come add up to this many times it.
         ratio = max(float(earlier.max() / max(last.max(), np.finfo(float).tiny)), _SLOWEST_RATIO)
-        factor = max(_ERRATIC_FACTOR, _CHANGE_FACTOR / (ratio - 1))
-        return np.asarray(np.maximum(factor * last, _EARLIER_FACTOR * earlier))
+        least, share = _OUTLINED_FACTORS if run.sources else _ERRATIC_FACTORS
+        factor = max(least, _CHANGE_FACTOR / (ratio - 1))
+        return np.asarray(np.maximum(factor * last, share * earlier))
 
     def _unseen_spike(self, run: Run) -> float:
         """The effect of a spike with sheer sides that can lie between the points of every run."""

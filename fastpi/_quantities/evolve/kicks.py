@@ -12,7 +12,7 @@ from fastpi._quantities.evolve.boxes import Box
 from fastpi._quantities.evolve.drive import Drive
 from fastpi._quantities.evolve.nonsmooth import NonsmoothPotential
 from fastpi._quantities.evolve.packet import centred
-from fastpi._quantities.evolve.setting import Setting
+from fastpi._quantities.evolve.setting import RunResolution, Setting
 from fastpi._quantities.evolve.splitting import Splitting
 from fastpi._stitching.kicks import NO_KICKS, kernel_box
 from fastpi._support.types import Complex, Real, Values
@@ -44,7 +44,9 @@ class _Factors(NamedTuple):
 class Kicks:
     """V on one box. A steady V in a box at rest is evaluated once."""
 
-    def __init__(self, setting: Setting, splitting: Splitting, box: Box) -> None:
+    def __init__(
+        self, setting: Setting, splitting: Splitting, box: Box, resolution: RunResolution
+    ) -> None:
         self.setting, self.splitting, self.box = setting, splitting, box
         self.offsets = [h * centred(size) for h, size in zip(box.spacing, box.shape, strict=True)]
         self.is_moving = bool(box.carrier.any()) and not setting.is_free
@@ -53,7 +55,7 @@ class Kicks:
         self.is_projected = self.is_nonsmooth and setting.N is not None
         self.nonsmooth: NonsmoothPotential | None = None
         if self.is_nonsmooth and not self.is_projected:
-            self.nonsmooth = NonsmoothPotential(setting, box, self._lines(box.centre))
+            self.nonsmooth = NonsmoothPotential(setting, box, self._lines(box.centre), resolution)
         self.gain = -math.inf if self.is_steady else 0.0
         """The highest rate at which Im V has been seen to make any part of the box grow."""
         self.is_complex = False

@@ -9,9 +9,11 @@ from scipy import fft
 from scipy.special import erfc
 
 from fastpi._quantities.evolve.band_limit import FEW_SAMPLES, SAMPLES, band_limited
+from fastpi._quantities.evolve.blurred_walls import BlurredWalls
 from fastpi._quantities.evolve.boxes import Box
 from fastpi._quantities.evolve.packet import Packet
-from fastpi._quantities.evolve.setting import Setting
+from fastpi._quantities.evolve.setting import RunResolution, Setting
+from fastpi._quantities.evolve.wall_sources import WallSources
 from fastpi._quantities.evolve.walls import Walls
 from fastpi._support.types import Complex, Real, Values
 
@@ -48,10 +50,18 @@ class _Piece(NamedTuple):
 class NonsmoothPotential:
     """Band-limiting costs as much as dozens of steps, so it is done at few times."""
 
-    def __init__(self, setting: Setting, box: Box, lines: list[Real]) -> None:
+    def __init__(
+        self, setting: Setting, box: Box, lines: list[Real], resolution: RunResolution
+    ) -> None:
         self.setting, self.lines, self.spacing = setting, lines, box.spacing
         found = box.findings.nonsmooth
-        self.walls = Walls.among(found, setting, box.spacing)
+        self.walls = Walls.among(found, setting, box.spacing, resolution.outlined)
+        self.sources: WallSources | None = None
+        self.blurred: BlurredWalls | None = None
+        if self.walls and resolution.outlined:
+            self.sources = WallSources(setting, self.walls, lines)
+        elif self.walls:
+            self.blurred = BlurredWalls(self.walls)
         self.is_strong = bool(self.walls) or any(map(setting.is_strong, found))
         self.few_samples = FEW_SAMPLES * 16 ** (len(lines) - 1)
         self.samples = min(SAMPLES, 8 * self.few_samples) if self.is_strong else self.few_samples
@@ -72,6 +82,12 @@ class NonsmoothPotential:
         if not self._jumps_stay(middles[picks if self.is_strong else picks[:1]]):
             self.is_interpolated = self.is_strong
             self.correction = np.zeros(())
+
+    @property
+    def least_error(self) -> float:
+        """What the model of the walls leaves, and runs do not show."""
+        model = self.sources.surface if self.sources else self.blurred
+        return model.least_error if model else 0.0
 
     def at(self, times: Real) -> Values:
         """With a first axis for the times."""
@@ -129,16 +145,18 @@ class NonsmoothPotential:
 
     def _band_limited(self, t: float, samples: int) -> Values:
         def V(points: Sequence[Real]) -> Values:
-            return self.setting.potential.bounded(points, t)
+            values = self.setting.potential.bounded(points, t)
+            return self.walls.removed(values) if self.walls else values
 
         points = np.prod([line.size for line in self.lines])
         self.setting.budget.spent += _WORK_PER_POINT * points + _FIXED_WORK
-        if self.walls:
-            return self.walls.on_grid(self.lines, t, samples)
-        return band_limited(V, self.lines, samples)
+        values = band_limited(V, self.lines, samples)
+        if self.blurred:
+            values = np.asarray(values + self.blurred.on_grid(self.lines, t, samples))
+        return values
 
     def _jumps_stay(self, times: Real) -> bool:
-        allowed = (_UNCHANGED_WALL if self.walls else _UNCHANGED) * np.abs(self.correction).max()
+        allowed = (_UNCHANGED_WALL if self.blurred else _UNCHANGED) * np.abs(self.correction).max()
         return all(
             np.abs(self._band_limited(t, self.samples) - sampled - self.correction).max() <= allowed
             for t, sampled in zip(times.tolist(), self._sampled(times), strict=True)

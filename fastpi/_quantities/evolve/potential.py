@@ -40,6 +40,8 @@ class WalledPotential:
 
     def __call__(self, coordinates: Sequence[Real], t: float | Real) -> Values:
         """V at one time, or at times that broadcast. It is NaN where it overflows."""
+        if not all(y.size for y in coordinates):  # Not every callable takes empty arrays.
+            return np.zeros(np.broadcast(*coordinates).shape)
         if self.problem.is_bounded:
             coordinates = folded(coordinates, self.problem.domain)
         if isinstance(t, np.ndarray):

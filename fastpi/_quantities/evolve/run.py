@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from fastpi._quantities.evolve.potential import Forces
 from fastpi._quantities.evolve.readout import at_targets
 from fastpi._quantities.evolve.setting import RunResolution, Setting, is_sheer
 from fastpi._quantities.evolve.splitting import Splitting
+from fastpi._quantities.evolve.wall_sources import WallSources
 from fastpi._quantities.evolve.walls import Walls
 from fastpi._stitching.fixed_grid import take_steps
 from fastpi._support.types import EPSILON, Complex, Real
@@ -131,6 +133,10 @@ class Run:
     def walls(self) -> Walls | None:
         return self.kicks.nonsmooth.walls if self.kicks.nonsmooth else None
 
+    @property
+    def sources(self) -> WallSources | None:
+        return self.kicks.nonsmooth.sources if self.kicks.nonsmooth else None
+
     def reusable_box(self) -> tuple[Box, float] | None:
         """The last box, if it is so small that growing it again would cost more than it saves."""
         box = self.box
@@ -183,12 +189,18 @@ class Run:
         """u after the block, and for each axis the amplitude in the top band and at the ends."""
         u, checks = self.packet.u.copy(), np.zeros((2, self.packet.u.ndim))
         for part, kicks in self.kicks.blocks(self.packet.centre, self.stage, stop):
-            sigma = self.sigma[:, part]
-            _, *found = take_steps(u, self.grids, sigma, kicks, self.limit, self.setting.budget)
+            sigma, budget = self.sigma[:, part], self.setting.budget
+            walls = partial(self._kick_walls, u, part.start) if self.sources else None
+            _, *found = take_steps(u, self.grids, sigma, kicks, self.limit, budget, walls)
             checks = np.maximum(checks, found)
             if not checks.max() <= self.limit:
                 break
         return u, checks
+
+    def _kick_walls(self, u: Complex, first: int, offset: int) -> None:
+        stage = first + offset
+        if self.sources and (weight := self.splitting.proper_steps[0].item(stage)):
+            self.sources.kick(u, self.splitting.times.item(stage), weight)
 
     def _mend(self, checks: Real, u: Complex, stop: int, failures: int) -> None:
         """Choose a better box for a block whose checks have failed."""
@@ -260,18 +272,26 @@ class Run:
         setting.budget.spent += _BOX_WORK * box.points
         self.box, self.grids = box, self.planner.grids(box)
         packet = self.packet.on_grid(self.grids, box.centre, box.carrier)
-        self.packet, self.kicks = packet.with_values(packet.u), Kicks(setting, self.splitting, box)
+        self.packet, self.kicks = (
+            packet.with_values(packet.u),
+            Kicks(setting, self.splitting, box, self.resolution),
+        )
         self.truncation = max(self.truncation, self.accuracy / 4 * self.packet.norm)
         met.drops |= box.drops
         met.nonsmooth += [
             f for f in box.findings.nonsmooth if all(f is not g for g in met.nonsmooth)
         ]
         seen = box.spacing.max() / (_THINNEST_SEEN if self.kicks.is_nonsmooth else 1.0)
-        sheer = (f for f in met.nonsmooth if is_sheer(f, seen))
+        sheer = (f for f in met.nonsmooth if is_sheer(f, seen) and not self._is_outlined(f))
         met.missed_area = max(met.missed_area, 0.0, *(f.area_missed(seen) for f in sheer))
         report = self.report
         report.stages, report.spacing = report.stages + 1, tuple(box.spacing.tolist())
         report.shape = max(report.shape, tuple(box.shape.tolist()), key=math.prod)
+
+    def _is_outlined(self, feature: Irregularity) -> bool:
+        """Then it is sought on a mesh that is finer than it is thick."""
+        height = feature.jump_at(float(self.box.spacing.min()))
+        return self.sources is not None and height > self.sources.walls.least_height
 
     def _accept(self, after: Packet, stop: int, failures: int) -> None:
         setting, before, times = self.setting, self.packet, self.splitting.times
@@ -303,11 +323,8 @@ class Run:
         self.stage = stop
 
     def _read(self, row: int) -> Complex:
-        t, closing = self.splitting.times[self.stage], self.splitting.closing_weights[row]
         nonsmooth = self.kicks.nonsmooth
-        psi = at_targets(
-            self.setting, self.resolution, self.packet, nonsmooth, float(t), float(closing)
-        )
+        psi = at_targets(self.setting, self.resolution, self.splitting, row, self.packet, nonsmooth)
         if not np.isfinite(psi).all():
             raise ValueError(_AMPLIFIED)
         return psi

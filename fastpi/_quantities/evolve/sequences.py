@@ -17,10 +17,13 @@ from fastpi._quantities.evolve.first_guess import (
     least_step_rate,
     refuse_spreading,
 )
+from fastpi._quantities.evolve.local_survey import LocalFindings
 from fastpi._quantities.evolve.packet import Extent
 from fastpi._quantities.evolve.run import Run
 from fastpi._quantities.evolve.setting import FINER_FOR_JUMPS, RunResolution, Setting
 from fastpi._quantities.evolve.splitting import Splitting
+from fastpi._quantities.evolve.wall_surface import UnsuitableWallsError
+from fastpi._quantities.evolve.walls import has_lower_jumps, suit_outlines
 from fastpi._support.types import Real
 from fastpi._survey.time_knots import JUMP_MARGIN
 
@@ -56,6 +59,8 @@ _MULTIPLES, _EXTRAPOLATED = sorted(f * 2**n for f in (1, 3) for n in range(24)),
 # and a step is this many mh²/ħ, at which no wave of the grid turns by 2π and resonates.
 _FIRST_RESOLUTION = {1: 4.0, 2: 2.0, 3: 1.5}
 _STEP_FOR_JUMPS = {1: 0.5, 2: 0.45, 3: 0.33}
+# Sources do not reach the waves that resonate at this step, and its error cancels the grid's.
+_STEP_FOR_OUTLINES = 0.85
 # The ends of the box may hold this share of the last estimate of the error.
 _SHARE_AT_ENDS, _LOOSEST_ENDS = 0.1, 2e-3
 
@@ -66,8 +71,8 @@ class _StepsTooLongError(Exception):
 
 
 class _JumpMetError(Exception):
-    def __init__(self, box: Box) -> None:
-        self.box = box
+    def __init__(self, findings: LocalFindings) -> None:
+        self.findings = findings
 
 
 def estimates(setting: Setting, estimator: Estimator) -> Iterator[Solution]:
@@ -83,8 +88,10 @@ def estimates(setting: Setting, estimator: Estimator) -> Iterator[Solution]:
         except _StepsTooLongError as error:
             rate = error.rate
         except _JumpMetError as error:
-            estimator.forget()
-            yield from _for_jumps(setting, estimator, error.box)
+            findings = error.findings
+            break
+    estimator.forget()
+    yield from _for_jumps(setting, estimator, findings)
 
 
 def _at_given_steps(setting: Setting, estimator: Estimator) -> Iterator[Solution]:
@@ -119,7 +126,7 @@ def _for_smooth_potential(
     def watch(box: Box, extent: Extent) -> None:
         is_early = resolution.accuracy >= _TAIL_ACCURACY or not runs
         if is_early and any(map(setting.is_strong, box.findings.nonsmooth)):
-            raise _JumpMetError(box)
+            raise _JumpMetError(box.findings)
         least = least_step_rate(setting, box, extent)
         if least * splitting.longest_step > 2:
             raise _StepsTooLongError(least)
@@ -163,28 +170,44 @@ def _predicted(
     return growth, error / growth**order
 
 
-def _for_jumps(setting: Setting, estimator: Estimator, box: Box) -> Iterator[Solution]:
+def _for_jumps(
+    setting: Setting, estimator: Estimator, findings: LocalFindings
+) -> Iterator[Solution]:
     """No grid resolves a jump, so the grid and the steps that it allows are refined together."""
     intervals = np.diff(setting.base.times)
-    mobility, bulk = np.abs(setting.mobility), setting.bulk
-    k_max = first_k_max(setting, _LOOSEST_ENDS)
-    waves = np.minimum(np.abs(bulk.waves).max(axis=0), np.abs(bulk.mean_wave) + k_max)
-    waves = np.maximum(_FIRST_RESOLUTION[waves.size] * waves, VISIBLE / 2 * box.findings.bandwidth)
-    # The time mh²/ħ is the same along all axes, as walls of any direction need.
-    cell_time, accuracy = float((np.pi**2 / (mobility * waves**2)).min()), _LOOSEST_ENDS
-    counts = np.zeros(intervals.size)
+    jumps, accuracy, counts = tuple(findings.nonsmooth), _LOOSEST_ENDS, np.zeros(intervals.size)
+    mobility, cell_time = np.abs(setting.mobility), _first_cell_time(setting, 0.0)
+    first_spacing, may_outline = np.sqrt(mobility * cell_time), True
+    # The thin tip of a wall passes for a narrow feature, which sources need no grid to resolve.
+    if not suit_outlines(jumps, setting, first_spacing):
+        cell_time = _first_cell_time(setting, VISIBLE / 2 * findings.bandwidth)
     while True:
-        step = _STEP_FOR_JUMPS[setting.problem.dim] * cell_time
-        counts = np.maximum(np.ceil(intervals / step), counts + 1)
         spacing = np.sqrt(mobility * cell_time)
+        outlined = may_outline and suit_outlines(jumps, setting, first_spacing)
+        step = _STEP_FOR_JUMPS[spacing.size]
+        if outlined and not has_lower_jumps(jumps, setting, spacing):
+            step = _STEP_FOR_OUTLINES
+        counts = np.maximum(np.ceil(intervals / (step * cell_time)), counts + 1)
         resolution = RunResolution(
-            accuracy, np.pi / spacing, spacing=spacing, jumps=tuple(box.findings.nonsmooth)
+            accuracy, np.pi / spacing, spacing=spacing, jumps=jumps, outlined=outlined
         )
-        splitting = _composed(setting, STRANG, counts)
-        run = Run(setting, splitting, resolution, lambda box, extent: None)
-        yield from estimator.judge(run, run.solve())
-        cell_time /= FINER_FOR_JUMPS**2
+        run = Run(setting, _composed(setting, STRANG, counts), resolution, lambda box, extent: None)
+        try:
+            solution = run.solve()
+        except UnsuitableWallsError:
+            may_outline = False
+            continue
+        yield from estimator.judge(run, solution)
+        cell_time, jumps = cell_time / FINER_FOR_JUMPS**2, tuple(run.met.nonsmooth)
         accuracy = min(accuracy, _SHARE_AT_ENDS * max(estimator.error, estimator.tol))
+
+
+def _first_cell_time(setting: Setting, least_waves: Real | float) -> float:
+    """The time mh²/ħ, which is the same along all axes, as walls of any direction need."""
+    bulk, k_max = setting.bulk, first_k_max(setting, _LOOSEST_ENDS)
+    waves = np.minimum(np.abs(bulk.waves).max(axis=0), np.abs(bulk.mean_wave) + k_max)
+    waves = np.maximum(_FIRST_RESOLUTION[waves.size] * waves, least_waves)
+    return float((np.pi**2 / (np.abs(setting.mobility) * waves**2)).min())
 
 
 def _composed(setting: Setting, scheme: Composition, counts: Real) -> Splitting:

@@ -54,6 +54,8 @@ class RunResolution(NamedTuple):
     """For a jump or a wall, which no grid resolves: the spacing to keep throughout."""
     jumps: tuple[Irregularity, ...] = ()
     """Those that have been met, which then count in every box."""
+    outlined: bool = False
+    """Whether walls are sources on their outline, rather than blurred."""
 
 
 @dataclass

@@ -9,7 +9,10 @@ from fastpi._model.compositions import Composition
 from fastpi._model.time_slices import TimeSlices
 from fastpi._support.types import Index, Real
 
+# Kicks repeat if they have at most so many weights, which on average recur so often.
 _FEW_WEIGHTS, _RECURRENCES = 8, 32
+# Of the longest step.
+_SLIVER = 1e-3
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,18 @@ class Splitting:
     def is_repetitive(self) -> bool:
         """Whether a few weights recur throughout."""
         return np.unique(self.weights).size <= min(_FEW_WEIGHTS, self.weights.size / _RECURRENCES)
+
+    @cached_property
+    def proper_steps(self) -> tuple[Real, Real]:
+        """For second order, with the slivers about jumps in time taken for no steps at all.
+
+        For each stage, the weight of its kick, and the length of the latest step.
+        """
+        proper = np.flatnonzero(self.drifts > _SLIVER * self.longest_step)
+        lengths, weights = self.drifts[proper], np.zeros(self.drifts.size)
+        weights[proper] = (lengths + np.append(lengths[0], lengths[:-1])) / 2
+        latest = np.searchsorted(proper, np.arange(weights.size), side="right") - 1
+        return weights, lengths[np.maximum(latest, 0)]
 
     def span(self, start: int, stop: int) -> Real:
         """The least and the most time that has passed since stage `start`, up to `stop`."""

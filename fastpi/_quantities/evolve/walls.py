@@ -1,53 +1,32 @@
-"""Hard and very tall walls on a grid.
-
-A wall of finite height κ²ħ²/2m lets waves in by 1/κ, while blurring its edge keeps them out by a
-distance that grows with κ. At one height the two cancel, and long waves reflect as from a hard
-wall in the true place, whatever its shape. The error of their phase then falls as (kh)³.
-"""
+"""Which parts of V are walls: too tall for a grid to follow the decay of ψ within them."""
 
 import functools
 import itertools
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from fastpi._quantities.evolve.band_limit import band_limited, spline_averaged
 from fastpi._quantities.evolve.packet import Packet
 from fastpi._quantities.evolve.potential import WalledPotential
 from fastpi._quantities.evolve.setting import Setting
-from fastpi._support.types import Complex, Real, Values
+from fastpi._support.types import Real, Values
 from fastpi._survey.zoom import Irregularity
 
-# κh of the stand-in for a hard wall, and the correction to 1/κh − κh/2.16², the depth in cells to
-# which waves enter a lower one. Both are fitted to the levels of a box with such walls.
-_HARD, _DEPTH_CORRECTION = 2.16, 0.2
-# In cells: how far from the true place a stand-in may reflect, as that moves within a cell.
-_MISPLACEMENT = 0.008
-# A wave with the phase kh per cell across the wall enters deeper by this times (kh)². The wall is
-# matched to this share of the packet's k², which makes the worst error over all angles least.
-_DEPTH_PER_PHASE, _NORMAL_SHARE = 0.095, 0.75
-# Blurring rounds off a corner, with an error of order h^(4/3). Raising the wall there cancels it.
-# The factor removes five sixths of it from the lowest level of an L-shaped box; more overshoots in
-# a narrow slit. It multiplies the square of the convexity, which spares gentle curves. That is
-# measured over so many cells, on slopes above the last figure.
-_CORNER_STIFFENING, _CORNER_WIDTH, _LEVEL_SLOPE = 38.0, 1.0, 0.01
-# κh of a jump above which the grid cannot follow the decay of ψ, so that it counts as a wall.
+# κh of a jump of height κ²ħ²/2m above which it counts as a wall.
 _UNRESOLVED = 1.3
+# κ/k for the packet's typical wave, above which a wall is better off as sources on its outline.
+_OUTLINED = 4.0
 # Everything above this share of the lowest such jump belongs to a wall.
 _SHARE_OF_JUMP = 1 / 3
-# In cells from a wall: the blur distorts ψ up to the first distance, so it is extrapolated there.
-_UNDISTORTED = np.array([1.5, 2.5, 3.5])
-# In cells: no wall that the grid fails to resolve lets any of ψ in as far as this.
-_DEEPEST = 4.5
-_BISECTIONS = 14
-# Points to each edge of the cube whose surface gives the directions in which a wall is sought.
-_DIRECTIONS = {1: 2, 2: 13, 3: 5}
+# In cells: the distances from a wall's surface at which its other side is sought.
+_ACROSS = np.geomspace(1e-5, 2.0, 64)
 
 
 @dataclass(frozen=True)
 class Walls:
-    """The parts of V that a grid of one spacing treats as walls."""
+    """The walls of V, as a grid of one spacing sees them."""
 
     potential: WalledPotential
     spacing: Real
@@ -56,159 +35,108 @@ class Walls:
     least_height: float
     cell_phase: float
     """kh for the packet's typical wave."""
+    on_surface: Real
+    """A few points (columns) where the survey met them."""
 
     @classmethod
-    def among(cls, features: list[Irregularity], setting: Setting, spacing: Real) -> "Walls | None":
-        unresolved = _UNRESOLVED**2 * abs(_unit(setting.potential, spacing))
-        jumps = (feature.jump_at(float(spacing.min())) for feature in features)
-        if not (tall := [jump for jump in jumps if jump > unresolved]):
+    def among(
+        cls, features: Sequence[Irregularity], setting: Setting, spacing: Real, outlined: bool
+    ) -> "Walls | None":
+        """Those that are `outlined` are the same on every grid."""
+        lowest = _outlined_height(setting) if outlined else _unresolved_height(setting, spacing)
+        jumps = _jumps(features, spacing)
+        if not (is_tall := jumps > lowest).any():
             return None
-        spread = np.minimum(setting.bulk.wave_spread, setting.k_typical / 2)
-        phase = min(float(((setting.bulk.mean_wave**2 + spread**2) * spacing**2).sum()), 1.0)
-        least = max(unresolved, _SHARE_OF_JUMP * min(tall))
-        return cls(setting.potential, spacing, setting.forces.level, least, phase**0.5)
+        phase = min(float(np.linalg.norm(_typical_wave(setting) * spacing)), 1.0)
+        least = max(lowest, _SHARE_OF_JUMP * jumps[is_tall].min())
+        points = np.array([feature.point for feature in features])[is_tall].T
+        return cls(setting.potential, spacing, setting.forces.level, least, phase, points)
 
     @property
-    def least_error(self) -> float:
-        """That of a reflection from a misplaced wall. It falls too slowly for runs to show it."""
-        return 2 * self.cell_phase * _MISPLACEMENT
+    def unit(self) -> float:
+        """The energy ħ²/2mh² of a wave that turns by one radian in a cell."""
+        return _unit(self.potential, self.spacing)
 
-    def on_grid(self, lines: Sequence[Real], t: float, samples: int) -> Values:
-        """V with its stand-ins for the walls."""
-        share = _NORMAL_SHARE if len(lines) > 1 else 1.0
-        extra_depth = _DEPTH_PER_PHASE * share * self.cell_phase**2
+    def are_at(self, values: Values) -> np.ndarray:
+        """Which of these values of V belong to a wall."""
+        height = np.sign(self.potential.problem.mass[0]) * (values.real - self.level)
+        return np.asarray((height > self.least_height) | (values.real >= self.potential.ceiling))
 
-        def without_walls(points: Sequence[Real]) -> Values:
-            return self.removed(self.potential.bounded(points, t))
-
-        def heights(points: Sequence[Real]) -> Real:
-            values = self.potential.bounded(points, t)
-            wall, found = self._is_wall(values), np.zeros(values.shape)
-            found[wall] = _stand_in(self._depth(values[wall]) - extra_depth) ** 2
-            return found
-
-        blurred = spline_averaged(heights, lines, samples).real
-        blurred *= 1 + _CORNER_STIFFENING * _convexity(blurred / _HARD**2) ** 2
-        walls = _unit(self.potential, self.spacing) * blurred
-        return np.asarray(band_limited(without_walls, lines, samples) + walls)
+    def contain(self, points: Sequence[Real] | Real, t: float) -> np.ndarray:
+        return self.are_at(self.potential.bounded(list(points), t))
 
     def removed(self, values: Values) -> Values:
-        return np.where(self._is_wall(values), self.level, values)
+        return np.where(self.are_at(values), self.level, values)
+
+    def depth(self, values: Values) -> Real:
+        """How far waves enter walls of these heights, in cells."""
+        heights = np.maximum(np.abs(values.real - self.level), self.least_height)
+        return np.asarray(np.sqrt(abs(self.unit) / heights))
+
+    def thickness(self) -> float:
+        """About that of the thinnest wall, in cells, or more if none is thinner than a cell."""
+        steps = (self.spacing[:, None] * directions(self.spacing.size, 5))[..., None] * _ACROSS
+        inside = self.contain(self.on_surface[..., None, None] + steps[:, None], 0.0)
+        has_left = np.logical_or.accumulate(inside, axis=-1) & ~inside
+        chords = np.where(has_left.any(axis=-1), _ACROSS[has_left.argmax(axis=-1)], _ACROSS[-1])
+        # Beside a corner some chords are short, but across a thin wall most are. The median one
+        # crosses at half a right angle.
+        enters = np.asarray(inside.any(axis=-1))
+        typical = [np.median(c[held]) for c, held in zip(chords, enters, strict=True) if held.any()]
+        return float(min(typical, default=_ACROSS[-1])) / math.sqrt(2)
 
     def emptied(self, packet: Packet) -> tuple[Packet, float]:
         """The initial state without its part in the walls, and the peak of what truly stays."""
         values = self.potential.bounded(packet.points(), 0.0)
-        wall = self._is_wall(values)
+        wall = self.are_at(values)
         staying = np.abs(packet.u[wall & (values.real < self.potential.ceiling)]).max(initial=0.0)
         return packet.with_values(np.where(wall, 0.0, packet.u)), float(staying)
 
-    def sharpen(
-        self, psi: Complex, points: Real, t: float, read: Callable[[Real], Complex]
-    ) -> None:
-        """Mend `psi` at those `points` (columns) that lie in or near a wall. `read` gives ψ."""
-        values = self.potential.bounded(list(points), t)
-        inside = self._is_wall(values)
-        psi[inside] = 0.0
-        near = np.flatnonzero(values.real < self.potential.ceiling)
-        reach = np.where(inside[near], _DEEPEST, _UNDISTORTED[0])
-        found, outward = self._surface_within(points[:, near], reach, inside[near], t)
-        near, reach = near[found], reach[found]
-        if not near.size:
-            return
-        # From the wall's side of the surface to the open side.
-        back = np.where(inside[near], 0.0, -reach)
-        front = back + reach
-        for _ in range(_BISECTIONS):
-            middle = (back + front) / 2
-            is_wall = self._contains(points[:, near] + outward * middle, t)
-            back, front = np.where(is_wall, middle, back), np.where(is_wall, front, middle)
-        depth = self._depth(self.potential.bounded(list(points[:, near] + outward * back), t))
-        beyond = points[:, near, None] + outward[..., None] * (back[:, None] + _UNDISTORTED)
-        # ψ vanishes at the depth to which it enters the wall, and decays over that depth within.
-        known = read(beyond.reshape(len(points), -1)).reshape(near.size, -1)
-        slopes = np.polyfit(_UNDISTORTED, (known / (_UNDISTORTED + depth[:, None])).T, 2)
-        distance = np.maximum(-back, 0.0)
-        decay = np.exp(-np.maximum(back, 0.0) / depth)
-        psi[near] = (distance + depth) * np.polyval(slopes, distance) * decay
 
-    def _surface_within(
-        self, points: Real, reach: Real, inside: np.ndarray, t: float
-    ) -> tuple[np.ndarray, Real]:
-        """Which points have a surface within `reach` cells, and its outward normal, a cell long."""
-        dim = len(points)
+def suit_outlines(features: Sequence[Irregularity], setting: Setting, spacing: Real) -> bool:
+    """Whether there are walls for a grid of this spacing, and `WallSources` can serve them all."""
+    problem, jumps = setting.problem, _jumps(features, spacing)
+    is_plain = problem.dim == 2 and setting.rotation == 1 and (problem.mass > 0).all()
+    if not is_plain or np.isfinite(problem.domain).all(axis=1).any():
+        return False
+    walls = jumps[jumps > min(_unresolved_height(setting, spacing), _outlined_height(setting))]
+    return bool(walls.size and walls.min() > _outlined_height(setting))
 
-        def crossings(chosen: np.ndarray, steps: Real) -> np.ndarray:
-            offsets = (self.spacing[:, None] * steps)[:, None] * reach[chosen, None]
-            probes = points[:, chosen, None] + offsets
-            return np.asarray(self._contains(probes, t) != inside[chosen, None])
 
-        near = np.arange(inside.size)
-        near = near[crossings(near, 1.1 * _directions(dim, 3)).any(axis=1)]
-        steps = np.concatenate([r * _directions(dim, _DIRECTIONS[dim]) for r in (0.7, 1.3)], axis=1)
-        towards = (crossings(near, steps) @ steps.T).T
-        towards /= np.maximum(np.linalg.norm(towards, axis=0), np.finfo(float).tiny)
-        towards *= self.spacing[:, None]
-        found = self._contains(points[:, near] + reach[near] * towards, t) != inside[near]
-        return near[found], (towards * np.where(inside[near], 1.0, -1.0))[:, found]
+def has_lower_jumps(features: Sequence[Irregularity], setting: Setting, spacing: Real) -> bool:
+    """Whether any that matter are too low to be outlined."""
+    are_low = _jumps(features, spacing) <= _outlined_height(setting)
+    return any(map(setting.is_strong, itertools.compress(features, are_low)))
 
-    def _contains(self, points: Real, t: float) -> np.ndarray:
-        return self._is_wall(self.potential.bounded(list(points), t))
 
-    def _is_wall(self, values: Values) -> np.ndarray:
-        height = np.sign(self.potential.problem.mass[0]) * (values.real - self.level)
-        return np.asarray((height > self.least_height) | (values.real >= self.potential.ceiling))
+def _jumps(features: Sequence[Irregularity], spacing: Real) -> Real:
+    return np.array([feature.jump_at(float(spacing.min())) for feature in features])
 
-    def _depth(self, values: Values) -> Real:
-        """How far waves enter walls of these heights, in cells."""
-        heights = np.abs((values.real - self.level) / _unit(self.potential, self.spacing))
-        return np.asarray(np.maximum(heights, _UNRESOLVED**2) ** -0.5)
+
+def _typical_wave(setting: Setting) -> Real:
+    spread = np.minimum(setting.bulk.wave_spread, setting.k_typical / 2)
+    return np.asarray(np.hypot(setting.bulk.mean_wave, spread))
+
+
+def _unresolved_height(setting: Setting, spacing: Real) -> float:
+    return _UNRESOLVED**2 * abs(_unit(setting.potential, spacing))
+
+
+def _outlined_height(setting: Setting) -> float:
+    return float(
+        setting.problem.hbar * setting.mobility @ (_OUTLINED * _typical_wave(setting)) ** 2 / 2
+    )
 
 
 def _unit(potential: WalledPotential, spacing: Real) -> float:
-    """The energy ħ²/2mh² of a wave that turns by one radian in a cell."""
     problem = potential.problem
     energy = problem.hbar**2 / (2 * np.abs(problem.mass) * spacing**2)
     return float(np.sign(problem.mass[0]) * energy.min())
 
 
-def _convexity(fraction: Real) -> Real:
-    """The curvature of the walls times the slope of their share of space, per cell².
-
-    It vanishes at a straight edge of any direction, and is large only near a corner that juts out.
-    """
-    from scipy import ndimage
-
-    if fraction.ndim == 1:
-        return np.zeros_like(fraction)
-    axes = np.eye(fraction.ndim, dtype=int)
-
-    def derivative(counts: np.ndarray) -> Real:
-        orders = tuple(map(int, counts))
-        return np.asarray(
-            ndimage.gaussian_filter(fraction, _CORNER_WIDTH, orders, mode="nearest", truncate=5.0)
-        )
-
-    slopes = [derivative(axis) for axis in axes]
-    seconds = [derivative(2 * axis) for axis in axes]
-    bending = np.zeros_like(fraction)
-    for i, j in itertools.combinations(range(fraction.ndim), 2):
-        bending += 2 * slopes[i] * slopes[j] * derivative(axes[i] + axes[j])
-        bending -= seconds[i] * slopes[j] ** 2 + seconds[j] * slopes[i] ** 2
-    return np.asarray(
-        np.maximum(bending, 0) / (sum(slope**2 for slope in slopes) + _LEVEL_SLOPE**2)
-    )
-
-
-def _stand_in(depth: Real) -> Real:
-    """κh of the blurred wall that waves enter to this depth."""
-    # With f = κh/_HARD the depth is (1/f − f)/_HARD − _DEPTH_CORRECTION · f (1 − f).
-    f = np.linspace(1.25, 0.25, 81)
-    return np.interp(depth, (1 / f - f) / _HARD - _DEPTH_CORRECTION * f * (1 - f), _HARD * f)
-
-
 @functools.cache
-def _directions(dim: int, count: int) -> Real:
-    """Unit vectors (columns) through a mesh on the surface of a cube."""
+def directions(dim: int, count: int) -> Real:
+    """Unit vectors (columns) through a mesh on the surface of a cube, with `count` to an edge."""
     mesh = np.array(list(itertools.product(np.linspace(-1, 1, count), repeat=dim))).T
     mesh = mesh[:, np.abs(mesh).max(axis=0) == 1]
     return np.asarray(mesh / np.linalg.norm(mesh, axis=0))
