@@ -76,13 +76,12 @@ def arrival_gaps(
             left, right, is_slow = left if step > 0 else turn, turn, is_slow or at_top
         centre, excursion, bounces = _reflections(echoes, count)
         a, b, c, d = echoes[0, 0], echoes[0, 1], echoes[0, 2], echoes[0, 3]
-        if not bounces:
-            middle = (min(a, c) + max(b, d)) / 2
-            centre = -left if right == math.inf else right if left == math.inf else middle
-            centre = middle if left == right else centre
+        centre = centre if bounces else (a + b + c + d) / 4
         ends = max(centre - a, b - centre) + max(centre - c, d - centre)
+        direct = ends + excursion if bounces else max(d - a, b - c)
+        if not bounces:  # with one turning point, a path reaches it from the middle, on average
+            ends = direct if left + right < math.inf else (b - a + d - c) / 2
         spread = ends + excursion
-        direct = spread if bounces else max(d - a, b - c)
         left, right = 2 * (left + centre), 2 * (right - centre)
         is_dense = (left + right) * _MOST_TURNS < times[0]
         is_dense = is_dense or (bounces > _MOST_TURNS and min(left, right) < math.inf)
@@ -146,9 +145,8 @@ def _follow(
         k = math.sqrt(max(energy - track.panels[segment, 1], energy - below))
         edge_echo = 0.0
         if track.is_break[edge] and before < energy:
-            inverse = 0.5 / math.sqrt(max(energy - max(before, entry), energy - below))
-            for j in range(track.jumps.shape[1] - 1, -1, -1):
-                edge_echo = (edge_echo + track.jumps[edge, j]) * inverse
+            kinetic = max(energy - max(before, entry), energy - below)
+            edge_echo = _edge_echo(track.jumps, edge, kinetic)
         if entry >= below and (leave <= entry or track.jumps[edge, 1] > _STEP * (energy - below)):
             at_top = at_top or 2 * beyond < longest
         n = k * track.panels[segment, 0]
@@ -180,6 +178,16 @@ def _follow(
             return count, time, at_top
         edge += step
     return count, time if track.jumps[edge, 0] == math.inf else -1.0, at_top
+
+
+@inner
+def _edge_echo(jumps: Real, edge: int, kinetic: float) -> float:
+    """The first-order amplitude, from the lesser kinetic energy. It is exact for a step alone."""
+    slow, fast, amplitude = math.sqrt(kinetic), math.sqrt(kinetic + jumps[edge, 1]), 0.0
+    for j in range(jumps.shape[1] - 1, 1, -1):
+        amplitude = (amplitude + jumps[edge, j]) / (2 * slow)
+    step = jumps[edge, 1] / (2 * (fast + slow) * math.sqrt(fast * slow))
+    return float((amplitude / (2 * slow) + jumps[edge, 0]) / (2 * slow) + step)
 
 
 @inner

@@ -8,8 +8,8 @@ from fastpi._accuracy.refinement import ROUNDING
 from fastpi._accuracy.stitched import Stitched
 from fastpi._model.problem import Problem
 from fastpi._model.solution import Solution
-from fastpi._resolvent.line import UnservedError
-from fastpi._resolvent.propagator import Resolvent, line_of
+from fastpi._resolvent.line import UnservedError, line_of
+from fastpi._resolvent.propagator import Resolvent
 from fastpi._support.errors import LimitError
 from fastpi._support.limits import Resources
 from fastpi._support.types import Values

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastpi._model.problem import Problem
-from fastpi._resolvent.propagator import line_of
+from fastpi._resolvent.line import line_of
 from fastpi._resolvent.scattering import Scattered, Scatterer
 from fastpi._resolvent.stationary import accuracies
 from fastpi._results.transmission import Transmission

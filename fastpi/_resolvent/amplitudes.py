@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from fastpi._resolvent.contour import Contour
+from fastpi._resolvent.contour import Contour, largest_wavenumber
 from fastpi._resolvent.integral import Sums, integrate, work_for
 from fastpi._resolvent.line import Line
 from fastpi._resolvent.profile import Profile
 from fastpi._resolvent.stretch import Stretch
+from fastpi._resolvent.track import Paths
 from fastpi._support.limits import Budget
 from fastpi._support.types import Complex, Real
 from fastpi._survey.panels import merged, subdivided
@@ -33,14 +34,13 @@ class Amplitudes(NamedTuple):
     """That of the worst stretch."""
 
 
-def least_work(profile: Profile, contour: Contour, sources: Real, targets: Real) -> float:
-    """An estimate from rising points, before any mesh is made."""
-    hull = np.array([min(sources[0], targets[0]), max(sources[-1], targets[-1])])
-    k = math.sqrt(contour.span[1] - contour.span[0])
+def least_work(profile: Profile, contour: Contour, paths: Paths) -> float:
+    """An estimate before any mesh is made."""
+    hull, k = paths.hull, largest_wavenumber(contour)
     reach = k * float(abs(contour.times[-1]))
     low, high = profile.panels.edges.searchsorted([hull[0] - reach, hull[1] + reach])
     radians = k * (hull[1] - hull[0])
-    few, many = sorted((sources.size, targets.size))
+    few, many = sorted((paths.sources.size, paths.targets.size))
     many = min(many, _DENSE + int(min(radians * _TERMS / _RADIANS, many)))
     return work_for(contour, float(high - low + few + many), few, many)
 
@@ -67,7 +67,7 @@ def solve_wave(
         stretch = stretch_through(points)
         return Amplitudes(integrate(stretch, contour, sources, points, budget, core), stretch.error)
 
-    k = math.sqrt(contour.span[1] - contour.span[0])
+    k = largest_wavenumber(contour)
     close = int(targets.searchsorted(line.low + _AT_WALL / k))
     if targets.size - close < _DENSE:
         return at(targets)

@@ -9,33 +9,27 @@ from itertools import pairwise
 
 import numpy as np
 
-from fastpi._resolvent.arrivals import Gaps, anchor_of
+from fastpi._resolvent.arrivals import Gaps
 from fastpi._resolvent.contour import Edge, Window
+from fastpi._resolvent.tall import TALL, TOO_TALL
+from fastpi._resolvent.track import Paths
 from fastpi._support.errors import LimitError
-from fastpi._support.types import EPSILON, Real
-from fastpi.kernels._flights import Track
+from fastpi._support.types import EPSILON
 
-# In radians over the time τ: a narrower range of energies is cheaper to sum than to leave out.
-_WORTH_SKIPPING = 3e3
 # Where the rounding of an energy turns the phase by more, the trapezoid rule has no even nodes.
 _LARGEST_PHASE_ROUNDING = 1e-2
 
 
-def split_into_bands(
-    whole: Window, found: Gaps, track: Track, sources: Real, targets: Real
-) -> list[Window]:
+def split_into_bands(whole: Window, found: Gaps, paths: Paths) -> list[Window]:
     """Rising windows that do not overlap, and together serve as `whole` does."""
     times, digits = whole.times, whole.digits
     tau = float(abs(times[-1]))
     if whole.last * tau * EPSILON > _LARGEST_PHASE_ROUNDING and whole.last > 2 * abs(whole.first):
-        raise LimitError(
-            "a barrier is so tall that rounding hides the phase of the paths above it; make it a "
-            "hard wall, with inf in V or with domain="
-        )
+        raise LimitError(TOO_TALL)
     if not _cuts(found, tau):
         return [whole]
-    anchor, (energies, gaps) = anchor_of(track, sources, targets), found
-    is_sealed = [_is_sealed(track, anchor, sources, energy, digits) for energy in energies]
+    energies, gaps = found
+    is_sealed = [_is_sealed(paths, energy, digits) for energy in energies]
     gaps = np.where(is_sealed, gaps, 0.0)
     cuts = _cuts(Gaps(energies, gaps), tau)
     windows, start, low = [], 0, whole.low
@@ -60,19 +54,20 @@ def _cuts(found: Gaps, tau: float) -> list[int]:
     return [
         int(below + 1 + widths[below : above - 1].argmax())
         for below, above in pairwise(np.flatnonzero(found.gaps == 0))
-        if (energies[above - 1] - energies[below]) * tau > _WORTH_SKIPPING
+        if (energies[above - 1] - energies[below]) * tau > TALL
     ]
 
 
-def _is_sealed(track: Track, anchor: int, sources: Real, energy: float, digits: float) -> bool:
+def _is_sealed(paths: Paths, energy: float, digits: float) -> bool:
     """Whether no wave tunnels from the sources to a region that the paths were not followed in."""
+    track, sources = paths.track, paths.points[:2]
     least = track.U.min(axis=1)
     decay = np.append(0.0, np.cumsum(np.sqrt((least - energy).clip(0)) * np.diff(track.edges)))
-    segments = track.edges[1:-1].searchsorted(sources[[0, -1]], side="right")
+    segments = paths.segments(sources)
     rates = np.sqrt((least[segments] - energy).clip(0))
-    first, last = decay[segments] + rates * (sources[[0, -1]] - track.edges[segments])
+    first, last = decay[segments] + rates * (sources - track.edges[segments])
     is_closed = track.U.ravel() >= energy
     region = np.cumsum(is_closed)
-    foreign = ~is_closed & (region != region[anchor])
+    foreign = ~is_closed & (region != region[paths.lowest_end])
     depths = decay[(np.flatnonzero(foreign) + 1) // 2]
     return bool((np.maximum(first - depths, depths - last) > digits).all())

@@ -24,6 +24,8 @@ _WIDTHS = np.append(np.geomspace(1.01, 8, 17), np.geomspace(10, 1e5, 28))
 _SOFTER = 1.3
 # Shares of the time by which slower paths are late.
 _DELAYS = np.concatenate([[0.0], np.geomspace(1e-6, 1e-2, 10), np.geomspace(0.013, 10, 26)])
+# Below this argument erfc is two, to rounding.
+_FLAT = -7.0
 # Rounding, in units of that of one number, which a solution gathers besides that of its phase.
 ROUNDINGS = 40.0
 
@@ -69,7 +71,7 @@ class Edge(NamedTuple):
         from scipy.special import erfc
 
         z = (energies - self.centre) / self.width
-        window, falling = np.ones(z.size, complex), z.real > -7
+        window, falling = np.ones(z.size, complex), z.real > _FLAT
         window[falling] = erfc(z[falling]) / 2
         return window
 
@@ -141,7 +143,7 @@ class Window:
 
     def penetrating(self) -> tuple[Complex, Real, float]:
         """The energies that reach furthest, and the decay or the delay that hides them."""
-        energy = self.high.moved(2).centre + 1j * self.height
+        energy = self.last + 1j * self.height
         longest = float(abs(self.times[-1]))
         return np.array([energy]), np.array([self.digits + self.height * longest]), _LATE * longest
 
@@ -172,6 +174,8 @@ class Window:
 # exp(−iετ) grows to exp(c) on the parabola, where c is this share of the digits. With more, the
 # trapezoid rule would be limited by that growth and not by the spectrum.
 _PARABOLA_GROWTH = 1 / 8
+# A refined parabola aims at this many times the digits.
+_MORE_DIGITS = 1.5
 # Distances to the left of the ground state that are tried for the focus, over −Im τ.
 _SHIFTS = np.append(0.0, np.geomspace(1e-3, 30, 30))
 
@@ -242,7 +246,19 @@ class Parabola:
         return np.asarray(energies, complex), depths, math.inf
 
     def refined(self) -> "Parabola":
-        return self.around(self.ground, self.loss, self.times, 1.5 * self.digits)
+        return self.around(self.ground, self.loss, self.times, _MORE_DIGITS * self.digits)
+
+    @property
+    def avoidable_rounding(self) -> float:
+        """The growth along a parabola is already as small as it can be."""
+        return 1.0
+
+    def quieter(self, _factor: float) -> "Parabola":
+        return self
 
 
 Contour = Window | Parabola
+
+
+def largest_wavenumber(contour: Contour) -> float:
+    return math.sqrt(contour.span[1] - contour.span[0])

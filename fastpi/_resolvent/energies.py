@@ -8,19 +8,22 @@ from functools import cached_property
 
 import numpy as np
 
-from fastpi._resolvent.arrivals import Gaps, find_gaps, track_of, unbounded_error
+from fastpi._resolvent.arrivals import Gaps, find_gaps, unbounded_error
 from fastpi._resolvent.bands import split_into_bands
 from fastpi._resolvent.contour import Contour, Edge, Parabola, Window
 from fastpi._resolvent.line import Line, UnservedError
+from fastpi._resolvent.mesh import TERMS
 from fastpi._resolvent.profile import NODES, Profile
 from fastpi._resolvent.stretch import Stretch, felt_range
+from fastpi._resolvent.tall import ceiling_of_plateaus, require_none_above
+from fastpi._resolvent.track import Paths, track_of
 from fastpi._support.errors import LimitError
 from fastpi._support.limits import Resources
 from fastpi._support.types import Complex, Real
 from fastpi.kernels._flights import Track
 
-# Up to this −Im τ/|τ|, exp(−iετ) grows by only a few on the lower edge of a window.
-_NEARLY_REAL = 0.02
+# Up to this −Im τ/|τ|, exp(−iετ) grows by so many e-folds at most on the lower edge of a window.
+_NEARLY_REAL, _SPARE_DIGITS = 0.02, 2.0
 # If a rough bound on the spectrum wastes a range of less than this over τ, no better one is sought.
 _CHEAP_RANGE = 150.0
 # A ground state above this over −Im τ gives a weight that underflows.
@@ -33,7 +36,14 @@ _MOST_ROUNDS = 6
 # A power of x, as it is measured, above this is more than two.
 _QUADRATIC = 2.05
 _THIRD_DIFFERENCES = np.diff(np.eye(NODES), 3)
+# The share of U by which rounding can bend its fit.
 _FIT_ROUNDING = 1e-12
+# A positive Im U is real if it exceeds this many times the error of the fit.
+_ERROR_MARGIN = 10.0
+# The ground state is located to this over τ for a window, and over −Im τ for a parabola.
+_GROUND_FOR_WINDOW, _GROUND_FOR_PARABOLA = 10.0, 0.5
+# U keeps falling if it does so by this factor over the outer three quarters of the profile.
+_FALLING = 1.01
 
 
 @dataclass(frozen=True)
@@ -51,8 +61,8 @@ class Spectrum:
 
     @property
     def is_smooth(self) -> bool:
-        """Whether U and its first two derivatives have no jump."""
-        return not self.track.jumps[1:-1, :4].any()
+        """Whether U and its first two derivatives have no jump, nor U a cusp at the origin."""
+        return not (self.track.jumps[1:-1, :4].any() or (self.is_radial and self._has_cusp()))
 
     @property
     def is_quadratic(self) -> bool:
@@ -63,43 +73,37 @@ class Spectrum:
 
     def contours(
         self,
-        sources: Real,
-        targets: Real,
+        paths: Paths,
         times: Complex,
         digits: float,
         echo_digits: float,
         ceiling: float,
         resources: Resources,
     ) -> Sequence[Contour]:
-        """For rising points, and times τ that rise along one ray. Their integrals add up.
+        """For times τ that rise along one ray. Their integrals add up.
 
         They err by about exp(−`digits`), and leave out reflections below exp(−`echo_digits`) and,
         at real times, the energies above `ceiling`.
         """
         self._require_no_gain(abs(times[-1]))
-        hull = np.array([min(sources[0], targets[0]), max(sources[-1], targets[-1])])
         if not times[-1].imag:
-            window, found = self._window(
-                sources, targets, hull, times, digits, echo_digits, ceiling, resources
-            )
+            window, found = self._window(paths, times, digits, echo_digits, ceiling, resources)
             # Each partial wave has its own top, so the bands of one would not serve the others.
             if self.is_radial:
                 return [window]
-            return split_into_bands(window, found, self.track, sources, targets)
+            return split_into_bands(window, found, paths)
         if -times[-1].imag < _NEARLY_REAL * abs(times[0]):
             with contextlib.suppress(ValueError):  # where real times have no G, complex ones may
                 window, _ = self._window(
-                    sources, targets, hull, times, digits + 2, echo_digits, math.inf, resources
+                    paths, times, digits + _SPARE_DIGITS, echo_digits, math.inf, resources
                 )
                 if window.size < Parabola.around(0.0, 0.0, times, digits).size:
                     return [window]
-        return [self._parabola(hull, times, digits, resources)]
+        return [self._parabola(paths.hull, times, digits, resources)]
 
     def _window(
         self,
-        sources: Real,
-        targets: Real,
-        hull: Real,
+        paths: Paths,
         times: Complex,
         digits: float,
         echo_digits: float,
@@ -112,27 +116,26 @@ class Spectrum:
                 "alone does not define G; level V off far away, put a wall there, or give N"
             )
         real_times = np.ascontiguousarray(times.real)
-        found = find_gaps(self.track, sources, targets, real_times, echo_digits, ceiling)
+        ceiling = min(ceiling, ceiling_of_plateaus(paths, real_times[0], digits))
+        found = find_gaps(paths, real_times, echo_digits, ceiling)
+        require_none_above(float(found.energies[-1]), ceiling, paths, real_times[0], digits)
         if not found.gaps[-1]:
-            raise unbounded_error(self.track, sources, targets, real_times, digits) or LimitError(
+            raise unbounded_error(paths, real_times, digits) or LimitError(
                 "V reflects waves of every energy, from ever further away, so that G is not "
                 "smooth; raise tol, smooth V or end its pattern, or make T complex (Im T < 0)"
             )
         high = Edge.above(found, digits)
-        distance = max(targets[0] - sources[-1], sources[0] - targets[-1], 0.0)
 
         def window(lowest: float, distance: float) -> Window:
             return Window.between(
                 Edge.below(lowest, distance, real_times, digits), high, times, digits
             )
 
-        lowest, level = (
-            self._rough_bounds(hull, 0.0, digits)[1],
-            min(self.profile.level, high.centre),
-        )
+        _, lowest, _ = self._rough_bounds(paths.hull, 0.0, digits)
+        level = min(self.profile.level, high.centre)
         if (level - lowest) * real_times[-1] > _CHEAP_RANGE:
-            lowest = self._ground(hull, window(level, 0.0), lowest, level, resources)
-        return window(lowest, distance), found
+            lowest = self._ground(paths.hull, window(level, 0.0), lowest, level, resources)
+        return window(lowest, paths.shortest), found
 
     def _parabola(
         self, hull: Real, times: Complex, digits: float, resources: Resources
@@ -180,7 +183,7 @@ class Spectrum:
         depths, distances = np.maximum(level - U, 0.0), np.maximum(hull[0] - x, x - hull[1]).clip(0)
         matters = depths * damping - 2 * distances * np.sqrt(depths) > -digits
         felt = np.minimum(depths, (digits / np.maximum(distances, 1e-100)) ** 2)
-        wells = np.append(x[matters & (depths * damping > 1)], hull)
+        wells = np.append(x[matters & (depths * damping > 1) & self.profile.holds(x)], hull)
         lowest = level - float(np.where(matters, depths, felt).max()) - _binding(self.line)
         return level, lowest, np.array([wells.min(), wells.max()])
 
@@ -196,8 +199,16 @@ class Spectrum:
         line = replace(self.line, is_real=True)
         stretch = Stretch.build(self.profile, line, points, contour, resources)
         tau = complex(contour.times[-1])
-        within = 10 / abs(tau) if isinstance(contour, Window) else 0.5 / -tau.imag
+        is_window = isinstance(contour, Window)
+        within = _GROUND_FOR_WINDOW / abs(tau) if is_window else _GROUND_FOR_PARABOLA / -tau.imag
         return stretch.ground_energy(self.profile.level, lowest, highest, within)
+
+    def _has_cusp(self) -> bool:
+        panels, wall = self.profile.panels, self.profile.walls[0]
+        series, orders = panels.coefficients[0], np.arange(TERMS)
+        slope = abs(series @ ((-1) ** orders * orders**2))
+        doubt = TERMS**3 * (panels.errors[0] + _FIT_ROUNDING * np.abs(series).sum())
+        return bool(wall and wall.gap) or bool(slope > doubt)
 
     def _falls(self) -> list[tuple[float, float]]:
         """At each open end where U keeps falling: by how much lately, and as what power of x."""
@@ -207,7 +218,7 @@ class Spectrum:
         for end, wall in zip((0, -1), profile.walls, strict=True):
             inner = min(int(x.searchsorted(centre + (x[end] - centre) / 4)), x.size - 1)
             outer = U[: inner + 1] if end == 0 else U[inner:]
-            if not wall and U[end] == outer.min() < 1.01 * U[inner] < 0 and x[inner] != centre:
+            if not wall and U[end] == outer.min() < _FALLING * U[inner] < 0 and x[inner] != centre:
                 ratio = (x[end] - centre) / (x[inner] - centre)
                 found.append((U[inner] - U[end], math.log(U[end] / U[inner]) / math.log(ratio)))
         return found
@@ -215,7 +226,7 @@ class Spectrum:
     def _require_no_gain(self, tau: float) -> None:
         profile, gain = self.profile, self.profile.line.deltas[1].imag.clip(0).sum() ** 2
         if profile.U.dtype.kind == "c":
-            gain += (profile.U.imag.max(axis=1) - 10 * profile.panels.errors).max()
+            gain += (profile.U.imag.max(axis=1) - _ERROR_MARGIN * profile.panels.errors).max()
         if gain * tau > _HARMLESS_GAIN:
             raise UnservedError(
                 "V amplifies (Im V > 0), which the resolvent cannot serve; only stitching does, "

@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from fastpi._model.problem import Problem
 from fastpi._support.types import EPSILON, Real, Values
 from fastpi.potentials import Potential
 
@@ -70,6 +71,28 @@ class Line:
     def knots(self) -> Real:
         """Where V says that it may not be smooth."""
         return np.array(self.potential._breaks(), float)
+
+
+def line_of(problem: Problem) -> Line:
+    """The line of a problem, or that of its wave l = 0. UnservedError says why there is none."""
+    V, dim, mass = problem.potential, problem.dim, float(problem.mass[0])
+    factor = 2 * (mass / problem.hbar) / problem.hbar
+    if V.time_dependent:
+        raise UnservedError("V depends on time")
+    if not 0 < abs(factor) < math.inf:
+        raise UnservedError("m/ħ² is beyond the range of floating-point numbers")
+    if dim == 1:
+        return Line(V, factor, *problem.domain[0].tolist())
+    if problem.is_bounded or (problem.mass != mass).any() or (radial := V._radial(dim)) is None:
+        raise UnservedError(
+            f"the problem is not central: in {dim} dimensions V must be a function of r, with one "
+            "mass and no domain"
+        )
+    return Line(radial, factor, 0.0, math.inf, centrifugal(0, dim))
+
+
+def centrifugal(wave: int, dim: int) -> float:
+    return (wave + (dim - 1) / 2) * (wave + (dim - 3) / 2)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fastpi._resolvent.contour import Contour
+from fastpi._resolvent.contour import Contour, largest_wavenumber
 from fastpi._resolvent.line import Line, UnservedError, Wall, examine_wall
 from fastpi._resolvent.mesh import Mesh, pieces_needed
 from fastpi._resolvent.profile import Profile
@@ -39,7 +39,7 @@ class Stretch:
         `line` is that of the profile, perhaps with another centrifugal term.
         """
         accuracy, tau = math.exp(-contour.digits), float(np.abs(contour.times).max())
-        k = math.sqrt(contour.span[1] - contour.span[0])
+        k = largest_wavenumber(contour)
         low, high = felt_range(profile, line, points, contour)
         left, right = (
             _wall(line, place, inward, end, nearest, k, accuracy)

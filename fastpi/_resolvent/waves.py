@@ -14,9 +14,9 @@ from dataclasses import replace
 import numpy as np
 
 from fastpi._resolvent.amplitudes import Amplitudes, solve_wave
-from fastpi._resolvent.contour import Contour
+from fastpi._resolvent.contour import Contour, largest_wavenumber
 from fastpi._resolvent.integral import Sums
-from fastpi._resolvent.line import examine_wall
+from fastpi._resolvent.line import centrifugal, examine_wall
 from fastpi._resolvent.profile import Profile
 from fastpi._support.limits import Budget
 from fastpi._support.types import Real
@@ -31,10 +31,6 @@ _TUNNELLING_WAVES = 16
 _NOISE = 10.0
 # Exponents at the origin that differ by less than this are equal but for rounding.
 _SAME_EXPONENT = 1e-6
-
-
-def centrifugal(wave: int, dim: int) -> float:
-    return (wave + (dim - 1) / 2) * (wave + (dim - 3) / 2)
 
 
 def radii(points: Real, origin: float) -> Real:
@@ -59,6 +55,7 @@ def by_partial_waves(
     dim, r0, r1 = x0.shape[1], radii(x0, origin), radii(x1, origin)
     cosines = np.clip((x0 / r0[:, None]) @ (x1 / r1[:, None]).T, -1.0, 1.0)
     values, checks = np.zeros((2, len(x0), contour.times.size, len(x1)), complex)
+    largest_check = np.zeros(values.shape)
     squares, error, quiet = np.zeros(values.shape[:2]), 0.0, 0
     free = np.abs(4 * math.pi * contour.times[:, None]) ** (-dim / 2)
     classical, highest = (
@@ -70,6 +67,7 @@ def by_partial_waves(
     for wave, ((sums, wave_error), (weight, angular)) in enumerate(terms):
         values += sums.values * (weight * angular[:, None])
         checks += sums.checks * (weight * angular[:, None])
+        largest_check = np.maximum(largest_check, np.abs(sums.checks) * math.sqrt(weight))
         squares += (weight * sums.rounding) ** 2
         error = max(error, wave_error)
         scale = np.maximum(np.abs(values).max(axis=2, keepdims=True), free)
@@ -77,6 +75,9 @@ def by_partial_waves(
         quiet = 0 if (np.abs(sums.values) > least).any() else quiet + 1
         if (quiet >= _QUIET_WAVES and wave >= classical) or wave > highest + _TUNNELLING_WAVES:
             break
+    # The energies are chosen for l = 0. A path round a large core may need more, and then the check
+    # fails for some wave on the way to its l, although the waves may cancel at these angles.
+    checks = np.where(np.abs(checks) < largest_check, largest_check, checks)
     return Amplitudes(Sums(values, checks, np.sqrt(squares)), error)
 
 
@@ -85,7 +86,7 @@ def _radial_waves(
 ) -> Iterator[Amplitudes]:
     """For l = 0, 1, …: g_l over its divisor in the sum. They end only if all reach the origin."""
     (sources, row), (targets, column) = (np.unique(r, return_inverse=True) for r in (r0, r1))
-    radius = _CORE / math.sqrt(contour.span[1] - contour.span[0])
+    radius = _CORE / largest_wavenumber(contour)
     has_core = profile.line.low == 0 and sources[0] < radius
     f0, f1 = (_radial_factors(profile, r, origin, dim) for r in (sources, targets))
     f0 /= 2 * (dim - 1) * math.pi

@@ -89,7 +89,7 @@ class _Fits(NamedTuple):
     finite: Mask
 
     def rows(self, chosen: Mask | Index) -> "_Fits":
-        return self._make([column[chosen] for column in self])
+        return _Fits._make([column[chosen] for column in self])
 
 
 def merged(*parts: ArrayLike) -> Real:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fastpi
-from tests.helpers import assert_meets_tolerance
+from tests.helpers import assert_meets_tolerance, true_error
 from tests.reference import steady
 from tests.resolvent import closed_forms as exact
 
@@ -22,6 +22,26 @@ def test_the_oscillator_is_a_product(dim, start, T):
     x1 = points(dim)
     result = fastpi.propagator("r^2/2", x1, np.full(dim, start), T, method="resolvent")
     assert_meets_tolerance(result, exact.oscillator(x1, start, T).prod(axis=1))
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_thermal_well_at_the_origin_that_no_point_is_near(dim):
+    x1 = 2 + points(dim)[:5] / 4
+    result = fastpi.propagator("r^2/2", x1, np.full(dim, 1.5), -1j)
+    assert_meets_tolerance(result, exact.oscillator(x1, 1.5, -1j).prod(axis=1))
+
+
+@pytest.mark.parametrize("V", ["r", "(r - 1)^2"])
+def test_a_cusp_at_the_origin_is_not_taken_for_a_quadratic(V):
+    result = fastpi.propagator(V, points(3)[:2], [1, 0, 0], 1.0)
+    assert (result.method, result.error <= 1e-8) == ("resolvent", True)
+
+
+def test_the_bound_on_paths_over_a_tall_sphere_holds_on_its_axis():
+    arguments = "2000*(r < 0.5)", [[-1, 0, 0], [0.7, 0, 0], [1, 0, 0]], [-0.75, 0, 0], 1.0
+    with pytest.warns(fastpi.AccuracyWarning, match="very tall"):
+        below = fastpi.propagator(*arguments, tol=1e-2, method="resolvent", max_work=1e7)
+    assert true_error(below, fastpi.propagator(*arguments, tol=1e-2).values) < below.error
 
 
 def test_many_sources_with_other_units():

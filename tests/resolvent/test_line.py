@@ -136,6 +136,33 @@ def test_paths_whose_phase_is_lost_count_as_error(height):
     assert true_error(result, exact.step(X, -1.5, 1.0, height)) <= result.error < 1e-5
 
 
+@pytest.mark.parametrize(("left", "T"), [(0.0, 1.0), (0.5, 1.1)])
+def test_a_trap_with_unequal_sides(left, T):
+    def V(x):
+        return np.where(x < 0, left, 2) * x**2
+
+    result = fastpi.propagator(V, X / 4, -0.5, T, tol=1e-6)
+    assert result.method == "resolvent"
+    assert_meets_tolerance(result, diagonalised(V, [0], result), 1e-6)
+
+
+def test_a_trap_with_a_step_settles_at_once_after_several_periods():
+    V, x = "x^2/2 + 2*(x > 0.5)", np.linspace(-5, 5, 11)
+    forwards, backwards = (fastpi.propagator(V, *ends, 10) for ends in ((x, -1), (-1, x)))
+    assert len(forwards.steps) == 2
+    assert_meets_tolerance(forwards, backwards.values)
+
+
+def test_jumps_that_repeat_for_ever_get_a_value_and_a_bound():
+    def V(x):
+        return 2.0 * (x % 2 < 0.5)
+
+    with pytest.warns(fastpi.AccuracyWarning, match="ever farther"):
+        result = fastpi.propagator("2*(mod(x, 2) < 0.5)", X, 1, 1)
+    truth = diagonalised(V, [*np.arange(-12, 13, 2), *np.arange(-11.5, 13, 2)], result, 12.0)
+    assert true_error(result, truth) < 0.02 < result.error < 0.2
+
+
 def test_a_fast_flight_past_a_barrier():
     result = fastpi.propagator("40*exp(-x^2)", 1868, -2132, 1, tol=1e-4)
     assert_meets_tolerance(result, exact.free(1868, -2132, 1) * (0.99984292 - 0.01772363j))

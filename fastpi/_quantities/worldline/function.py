@@ -11,8 +11,7 @@ from fastpi._model.solution import Solution
 from fastpi._quantities.worldline import integral
 from fastpi._quantities.worldline.central import central
 from fastpi._quantities.worldline.on_line import on_line
-from fastpi._resolvent.line import UnservedError
-from fastpi._resolvent.propagator import line_of
+from fastpi._resolvent.line import UnservedError, line_of
 from fastpi._results.outcome import empty_solution, make_result
 from fastpi._results.result import Result
 from fastpi._support.entry import entry_point

@@ -28,7 +28,7 @@ from fastpi._quantities.evolve.steady.choice import HEADROOM, Choice, Chooser
 from fastpi._quantities.evolve.steady.contour import time_groups
 from fastpi._quantities.evolve.steady.run import Outcome, Run
 from fastpi._quantities.evolve.steady.state import LineState, SampledState
-from fastpi._resolvent.propagator import line_of
+from fastpi._resolvent.line import line_of
 from fastpi._support.errors import LimitError
 from fastpi._support.limits import Budget
 from fastpi._support.types import Real, Values
