@@ -71,7 +71,8 @@ _HOMES = {
 
 def __getattr__(name: str) -> object:
     if name in _HOMES:
-        return getattr(_importlib.import_module(f"fastpi.{_HOMES[name]}"), name)
+        globals()[name] = getattr(_importlib.import_module(f"fastpi.{_HOMES[name]}"), name)
+        return globals()[name]
     if name in __all__:
         return _importlib.import_module(f"fastpi.{name}")
     raise AttributeError(f"module 'fastpi' has no attribute {name!r}")

@@ -143,3 +143,32 @@ def best_boundary(
         if width < least:
             least, best = width, (boundary, deflection, is_weak, count)
     return best
+
+
+@in_place_kernel
+def bounding_line(
+    paths: Real,
+    remaining: Real,
+    outputs: Index,
+    sign: float,
+    boundary: float,
+    end: float,
+    x0: float,
+) -> tuple[float, float]:
+    """The line in (τ, v) that clears the `boundary` at every slice and `end` at the `outputs`.
+
+    `paths` and `remaining` are those of the axis's frame. Returns the outward v at τ = 0, where
+    the line starts, and its slope.
+    """
+    start, slope, output = 0.0, 0.0, outputs.size - 1
+    for n in range(outputs[output], 0, -1):
+        centre = x0 + (paths[0, n] * x0 + paths[1, n])
+        v = sign * (boundary - centre) / paths[2, n]
+        if output >= 0 and outputs[output] == n:
+            to_target, output = sign * (end - centre) / paths[2, n], output - 1
+            v = to_target if to_target > v else v
+        if n == outputs[outputs.size - 1]:
+            start = v
+        elif v - start > slope * remaining[n]:
+            slope = (v - start) / remaining[n]
+    return start, slope

@@ -1,11 +1,13 @@
 """High finite differences of sampled potentials, from which their bandwidth is estimated."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastpi.kernels._compile import Index, Real, in_place_kernel
+from fastpi.kernels._inner import pasted
 
 ORDER = 16
 REACH = ORDER // 2
@@ -86,3 +88,38 @@ def _profile(
                 stride, count, damping = 2 * stride, count // 2, damping * _HALVED
                 for j in range(count):
                     line[j] = line[2 * j]
+
+
+@in_place_kernel
+def enter_profile(
+    rise: Real,
+    moment: Real,
+    weight: float,
+    spacing: float,
+    noise: float,
+    force: Real,
+    bandwidth: Real,
+) -> float:
+    """Raise each cell's `bandwidth` to what a profile shows, and set its `force`, if there is one.
+
+    `weight` scales differences to the accuracy. Returns the sum of `rise`.
+    """
+    total = 0.0
+    for cell in range(rise.size):
+        if rise[cell]:
+            # Wide stencils smear a feature over its flat surroundings; the slope does not.
+            smeared, sharp = _compiled_bandwidth_of(weight * moment[cell]), weight * rise[cell]
+            wavenumber = (smeared if smeared < sharp else sharp) / spacing
+            bandwidth[cell] = wavenumber if wavenumber > bandwidth[cell] else bandwidth[cell]
+            if force.size and rise[cell] > 2 * noise:
+                force[cell] = rise[cell] / spacing
+            total += rise[cell]
+    return total
+
+
+def bandwidth_of(differences: Any) -> Any:
+    """Times the spacing, from high differences that are scaled to the accuracy."""
+    return 2 * differences ** (1 / ORDER)
+
+
+_compiled_bandwidth_of = pasted(bandwidth_of)

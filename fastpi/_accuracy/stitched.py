@@ -39,7 +39,8 @@ class Stitched:
     def prepare(
         cls, problem: Problem, T: float, N: int | None, wanted: Real, method: str
     ) -> "Stitched":
-        slices = TimeSlices.uniform(T, N, slice_numbers("times", wanted, T, N)) if N else None
+        outputs = slice_numbers("times", wanted, T, N) if N and wanted.item(0) < T else None
+        slices = TimeSlices.uniform(T, N, outputs) if N else None
         return cls(problem, wanted, method, slices, N, _explore(problem, wanted, slices, method))
 
     def solve(self, problem: Problem, resources: Resources) -> Solution:

@@ -10,14 +10,11 @@ therefore safe to interpolate.
 
 import math
 
-import numpy as np
-
 from fastpi._grids.grid import Resolution
 from fastpi._model.frame import AxisFrame
 from fastpi._support.types import Index, Real
 from fastpi._survey.reach import AxisReach
-
-_SIDES = np.array([-1.0, 1.0])[:, None, None]
+from fastpi.kernels._reach import bounding_line
 
 
 class Cone:
@@ -33,15 +30,16 @@ class Cone:
         resolution: Resolution,
     ) -> None:
         self.frame, self.interval, self.extra = frame, interval, resolution.stretch - 1
-        below, above = reach.sides
-        boundaries = (
-            below.boundary - self.extra * below.leeway,
-            above.boundary + self.extra * above.leeway,
-        )
-        starts, slopes = _bounding_lines(frame, boundaries, ends, np.array(interval), outputs)
         spilt = resolution.spill * reach.smooth_bandwidth * frame.hbar / abs(frame.mass)
-        bends = [side.deflection * resolution.stretch + spilt for side in reach.sides]
-        self.sides = list(zip(starts.tolist(), slopes.tolist(), bends, strict=True))
+        self.sides = []
+        """For each side: its line for either end of the interval, and how far W bends it."""
+        for sign, side, end in zip((-1.0, 1.0), reach.sides, ends.tolist(), strict=True):
+            to_clear = sign, side.boundary + sign * self.extra * side.leeway, end
+            lines = [
+                bounding_line(frame.paths, frame.remaining, outputs, *to_clear, x0)
+                for x0 in interval
+            ]
+            self.sides.append((lines, side.deflection * resolution.stretch + spilt))
         self.known: dict[int, tuple[float, float, float]] = {}
 
     def half_width(self, n: int) -> float:
@@ -60,34 +58,11 @@ class Cone:
         """The half-width, and the middle for the least and for the largest start point."""
         if n not in self.known:
             remaining, bending = self.frame.remaining.item(n), self.frame.bending.item(n)
-            (low, next_low), (high, next_high) = (
-                (start[0] + slope[0] * remaining + bend * bending,
-                 start[1] + slope[1] * remaining + bend * bending)
-                for start, slope, bend in self.sides
-            )  # fmt: skip
+            low, next_low, high, next_high = [
+                start + slope * remaining + bend * bending
+                for lines, bend in self.sides
+                for start, slope in lines
+            ]
             half = max(high + low, next_high + next_low) / 2 + 2 * self.extra * math.sqrt(remaining)
             self.known[n] = half, (high - low) / 2, (next_high - next_low) / 2
         return self.known[n]
-
-
-def _bounding_lines(
-    frame: AxisFrame, boundaries: tuple[float, float], ends: Real, x0: Real, outputs: Index
-) -> tuple[Real, Real]:
-    """For each side and start point: the outward v of the line at τ = 0, and its slope."""
-    last = outputs.item(-1)
-    if frame.is_free:  # The slope that clears a fixed point is then monotonic in n.
-        passes = [1, last - 1] if last > 1 else []
-        earlier = [outputs.item(0), outputs.item(-2)] if outputs.size > 1 else []
-    else:
-        passes, earlier = list(range(1, last)), outputs[:-1].tolist()
-    slices = np.array([last, last, *passes, *earlier])
-    points = np.array(
-        [
-            [boundary, end, *[boundary] * len(passes), *[end] * len(earlier)]
-            for boundary, end in zip(boundaries, ends.tolist(), strict=True)
-        ]
-    )
-    rays = (points[..., None] - frame.centres(x0, slices)) * (_SIDES / frame.B[slices, None])
-    start = np.maximum(rays[:, 0], rays[:, 1])
-    slopes = (rays[:, 2:] - start[:, None]) / frame.remaining[slices[2:], None]
-    return start, slopes.max(axis=1, initial=0.0)

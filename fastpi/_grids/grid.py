@@ -104,7 +104,7 @@ def aligned(centre: Real, previous: Grid | None) -> Real:
     return np.asarray(previous.centre + cells * previous.spacing)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Stage:
     """The steps start <= n < stop, which share a lattice, for one batch of sources."""
 
@@ -119,7 +119,7 @@ class Stage:
     """Of the state: the start points, and then the axes."""
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "shape", (len(self.x0), *[grid.size for grid in self.grids]))
+        self.shape = (len(self.x0), *[grid.size for grid in self.grids])
 
     def positions(self, axis: int, slices: Index | slice) -> tuple[Real, Real]:
         """Where point 0 is, as (slices, start points), and the spacing in space, as (slices,)."""

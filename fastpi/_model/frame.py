@@ -8,12 +8,12 @@ s_n = 1 and the stiffness acts through the kicks.
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from fastpi._model.hamiltonian import Hamiltonian
-from fastpi._model.time_slices import TimeSlices
+from fastpi._model.time_slices import KEPT_LATTICES, KEPT_STEPS, TimeSlices
 from fastpi._support.types import EPSILON, Index, Real
 
 # A slice at which the rays have drawn together by this factor is at a focus.
@@ -39,7 +39,7 @@ class AxisFrame:
     action: Real
     """Along C."""
     rays: bool = True
-    _forms: dict[bytes, Real] = field(default_factory=dict, init=False)
+    _latest_form: dict[bytes, Real] = field(default_factory=dict, init=False)
 
     @cached_property
     def is_free(self) -> bool:
@@ -74,6 +74,17 @@ class AxisFrame:
         sums = np.zeros(self.B.size)
         np.add.accumulate(np.abs(np.log(self.B[2:] / self.B[1:-1])), out=sums[2:])
         return sums
+
+    @cached_property
+    def longest_step(self) -> float:
+        """In time."""
+        return float(np.abs(np.diff(self.times)).max())
+
+    @cached_property
+    def response(self) -> float:
+        """Before a focus: how far a path with fixed ends can move per unit change of velocity."""
+        largest = float((self.B**2 * self.remaining).max()) * abs(self.mass) / self.hbar
+        return largest or self.times.item(-1) / 4
 
     @cached_property
     def bending(self) -> Real:
@@ -112,7 +123,11 @@ class AxisFrame:
 
     def longest_drift(self, start: int, stop: int) -> float:
         """The largest |σ| of the steps start <= n < stop."""
-        return float(np.maximum.reduce(np.abs(self.sigma[start:stop])))
+        return max(self._drifts[start:stop])
+
+    @cached_property
+    def _drifts(self) -> list[float]:
+        return list(map(abs, self.sigma.tolist()))
 
     def centres(self, x0: Real, slices: Index | slice) -> Real:
         """c_n, of shape (slices, start points)."""
@@ -131,9 +146,11 @@ class AxisFrame:
         and the shift, the origin and the relative rounding error of S.
         """
         key = slices.tobytes()
-        if key not in self._forms:
-            self._forms[key] = np.array([self._action_form(n) for n in slices.tolist()])
-        return self._forms[key]
+        if (form := self._latest_form.get(key)) is None:
+            form = np.array([self._action_form(n) for n in slices.tolist()])
+            self._latest_form.clear()
+            self._latest_form[key] = form
+        return form
 
     def _action_form(self, n: int) -> tuple[float, ...]:
         A, B, m = self.A.item(n), self.B.item(n), self.mass / self.hbar
@@ -165,6 +182,8 @@ Frame = tuple[AxisFrame, ...]
 def ray_frame(hamiltonian: Hamiltonian, time_slices: TimeSlices, hbar: float) -> Frame:
     """The ray frame of every normal axis. It is a valid lattice only up to the first focus."""
     times = time_slices.times
+    if hamiltonian.is_trivial and time_slices.steps <= KEPT_STEPS:
+        return _free_frame(tuple(hamiltonian.mass.tolist()), hbar, times.tobytes())
     h, g = hamiltonian.coefficients_at_times(times)
     frame = tuple(
         _axis_frame(float(mass), hbar, float(origin), times, h[:, axis], g[:, axis])
@@ -176,6 +195,13 @@ def ray_frame(hamiltonian: Hamiltonian, time_slices: TimeSlices, hbar: float) ->
         if not axis.is_free:
             _refuse_singular(axis, time_slices.outputs)
     return frame
+
+
+@lru_cache(maxsize=KEPT_LATTICES)
+def _free_frame(masses: tuple[float, ...], hbar: float, packed_times: bytes) -> Frame:
+    times = np.frombuffer(packed_times).copy()
+    none = np.zeros(times.size)
+    return tuple(_axis_frame(mass, hbar, 0.0, times, none, none) for mass in masses)
 
 
 def past_foci(frame: Frame) -> Frame:

@@ -163,8 +163,8 @@ class Problem:
 
     def free_amplitude(self, times: Real) -> Real:
         """|m / 2πħt|^(d/2), the least scale against which errors are measured."""
-        squares = np.abs(self.mass) / (2 * np.pi * self.hbar * times[:, None])
-        return np.asarray(np.sqrt(squares).prod(axis=1))
+        roots = [math.sqrt(abs(m) / (2 * math.pi * self.hbar)) for m in self.mass.tolist()]
+        return np.asarray(math.prod(roots) * times ** (-len(roots) / 2))
 
     def _as_given(self, rows: Real, shape: tuple[int, ...]) -> Real:
         return rows.reshape(shape if self.dim == 1 else (*shape, self.dim)).copy()

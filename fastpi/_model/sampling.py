@@ -15,7 +15,7 @@ _AT_A_GIVEN_N = "ask fastpi.propagator for a small N with the default method"
 def finite_values(V: Potential, coordinates: Sequence[Real], t: float, name: str = "V") -> Values:
     """V at points that the integral needs."""
     values = V(*coordinates, t=t)
-    if (finite := np.isfinite(values)).all():
+    if np.count_nonzero(finite := np.isfinite(values)) == values.size:
         return values
     raise _not_finite(V, _points_where(coordinates, ~finite), t, name)
 
@@ -23,7 +23,7 @@ def finite_values(V: Potential, coordinates: Sequence[Real], t: float, name: str
 def distant_values(V: Potential, coordinates: Sequence[Real], t: float, name: str = "V") -> Values:
     """V at points so far away that a sound formula may overflow. It is NaN where it does."""
     values = V(*coordinates, t=t)
-    if (finite := np.isfinite(values)).all():
+    if np.count_nonzero(finite := np.isfinite(values)) == values.size:
         return values
     points = _points_where(coordinates, ~finite)
     for point in (points[:, :1], points[:, -1:]):

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +10,10 @@ from numpy.typing import ArrayLike
 from fastpi._support import validation as check
 from fastpi._support.types import Index, Real
 from fastpi.potentials import Potential
+
+KEPT_LATTICES, KEPT_STEPS = 16, 2**12
+"""What follows from T, N, m and ħ alone is kept between calls, as FFTW's plans are: for this many
+lattices of up to so many steps. On longer ones it is a small part of a call."""
 
 
 @dataclass(frozen=True)
@@ -24,7 +28,9 @@ class TimeSlices:
 
     @classmethod
     def uniform(cls, T: float, N: int, outputs: ArrayLike | None = None) -> "TimeSlices":
-        wanted = np.array([N] if outputs is None else outputs, dtype=np.int64)
+        if outputs is None:
+            return _ending_at(T, N) if N <= KEPT_STEPS else _ending_at.__wrapped__(T, N)
+        wanted = np.array(outputs, dtype=np.int64)
         return cls(_even_times(T, N), wanted).until(wanted)
 
     def until(self, outputs: Index) -> "TimeSlices":
@@ -52,6 +58,11 @@ class TimeSlices:
     @cached_property
     def largest_weight(self) -> float:
         return float(np.abs(self.weights).max())
+
+
+@lru_cache(maxsize=KEPT_LATTICES)
+def _ending_at(T: float, N: int) -> TimeSlices:
+    return TimeSlices(_even_times(T, N), np.array([N], np.int64))
 
 
 def _even_times(T: float, N: int) -> Real:

@@ -10,6 +10,7 @@ import numpy as np
 
 from fastpi._grids.grid import Resolution
 from fastpi._model.frame import Frame
+from fastpi._model.targets import extremes
 from fastpi._stitching.batch import Batch
 from fastpi._stitching.group import Group
 from fastpi._support.types import Real
@@ -38,15 +39,17 @@ class Record:
 
     @staticmethod
     def surroundings(survey: Survey, frame: Frame, x0: Real) -> Real:
-        lengths = [(axis.hbar * axis.times.item(-1) / abs(axis.mass)) ** 0.5 for axis in frame]
-        margin = np.array(lengths) * (0.0 if survey.findings.is_confined else _SURROUNDINGS)
-        return np.array([x0.min(axis=0) - margin, x0.max(axis=0) + margin])
+        share, corners = 0.0 if survey.findings.is_confined else _SURROUNDINGS, []
+        for axis, (low, high) in zip(frame, extremes(x0), strict=True):
+            margin = share * (axis.hbar * axis.times.item(-1) / abs(axis.mass)) ** 0.5
+            corners.append((low - margin, high + margin))
+        return np.array(corners).T
 
     def serves(self, survey: Survey, x0: Real) -> bool:
-        if survey is not self.survey:
-            return False
-        columns = zip(*self.served.tolist(), x0.T.tolist(), strict=True)
-        return all(low <= min(points) and max(points) <= high for low, high, points in columns)
+        columns = zip(*self.served.tolist(), extremes(x0), strict=True)
+        return survey is self.survey and all(
+            low <= a and b <= high for low, high, (a, b) in columns
+        )
 
     def copy(self) -> "Record":
         """One that a run may add to while other threads read this."""

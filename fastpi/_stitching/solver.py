@@ -208,7 +208,7 @@ class Solver:
         kicks = Kicks(survey.hamiltonian, time_slices, self.problem.hbar, footprint)
         if survey.table_accuracy and is_plain:
             known = Tables(survey.hamiltonian, survey.table_accuracy, earlier.tables)
-            tables = KickTables(known, kicks.strengths, group.reach.axes[0].bandwidth)
+            tables = KickTables(known, kicks.strengths, group.reach.axes[0].smooth_bandwidth)
         reading = survey.targets, resolution.accuracy, partial(amplitudes.finish, group.frame)
         return Run(
             frame=group.frame,

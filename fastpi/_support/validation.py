@@ -42,7 +42,7 @@ def real_array(name: str, value: object) -> Real:
         raise TypeError(
             f"{name} must be a real number or a regular array of them, not {_brief(value)}"
         )
-    if not np.isfinite(array).all():
+    if np.count_nonzero(np.isfinite(array)) < array.size:
         raise ValueError(f"{name} holds NaN or infinity; give finite numbers")
     return array
 

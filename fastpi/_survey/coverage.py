@@ -87,6 +87,8 @@ def feature_grids(
     snapshot: Snapshot, marks: Marks, nested: list[SurveyGrid], bounds: Real | None
 ) -> tuple[list[SurveyGrid], Marks | None]:
     """Grids about the features that the nested ones step over, and those that get none."""
+    if not marks.levels.size:
+        return [], None
     core, spacings = nested[0], np.array([grid.spacing for grid in nested])
     narrow = marks.widths < spacings.take(marks.levels, axis=0, mode="clip")
     if not np.count_nonzero(narrow):

@@ -59,6 +59,9 @@ def features_about(
             scale /= _GROWTH
             continue
         scale = min(scale * _GROWTH, widening) if max(map(len, found)) > _GROWTH else widening
+    if not any(found):
+        none = np.empty((0, middle.size))
+        return Features(none, none, searched, searched < widening)
     # A wall has no feature along its length, so the first entry of each axis stands for none.
     per_axis = [
         [(centre, math.inf), *_nearest(features, centre, most)]

@@ -1,10 +1,12 @@
 """The grids on which a potential is surveyed: nested ones, and small ones about its features."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
 
+from fastpi._model.targets import extremes
 from fastpi._support.types import Index, Real
 
 LEVELS = 7
@@ -30,7 +32,7 @@ _SKEW = 0.3183
 _NO_HOLE = (0.0, 0.0, 0.0)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class SurveyGrid:
     middle: Real
     half_width: Real
@@ -38,15 +40,13 @@ class SurveyGrid:
     level: int
     hole: tuple[float, ...] = _NO_HOLE
     """The fraction of its width along each axis that a finer grid has covered."""
+    spacing: Real = field(init=False)
+    block: int = field(init=False)
+    """The points in a cell."""
 
-    @property
-    def spacing(self) -> Real:
-        return self.half_width * (2 / self.points)
-
-    @property
-    def block(self) -> int:
-        """The points in a cell."""
-        return max(self.points // _MOST_CELLS, _LEAST_BLOCK) if self.middle.size == 1 else 2
+    def __post_init__(self) -> None:
+        self.spacing = self.half_width * (2 / self.points)
+        self.block = max(self.points // _MOST_CELLS, _LEAST_BLOCK) if self.middle.size == 1 else 2
 
     @property
     def remoteness(self) -> float:
@@ -81,9 +81,14 @@ def open_mesh(axes: Real | list[Real]) -> list[Real]:
 
 def core_box(points: Real, mass: Real, hbar: float, T: float) -> tuple[Real, Real, Real]:
     """The middle and half-width of a box round the points, and the Fresnel length in it."""
-    fresnel = np.sqrt(hbar * T / 4 / np.abs(mass))
-    low, high = np.minimum.reduce(points), np.maximum.reduce(points)
-    return (low + high) / 2, ((high - low) / 2 + _CORE_MARGIN * fresnel) / TRUSTED, fresnel
+    boxes = []
+    for (low, high), m in zip(extremes(points), mass.tolist(), strict=True):
+        fresnel = math.sqrt(hbar * T / 4 / abs(m))
+        boxes.append(
+            ((low + high) / 2, ((high - low) / 2 + _CORE_MARGIN * fresnel) / TRUSTED, fresnel)
+        )
+    middle, half_width, lengths = np.array(list(zip(*boxes, strict=True)))
+    return middle, half_width, lengths
 
 
 def nested_grids(
@@ -110,7 +115,7 @@ def nested_grids(
 
 def grids_about_end_points(core: SurveyGrid, points: Real) -> list[SurveyGrid]:
     """After a long time, the Fresnel length dwarfs the scale on which the problem was posed."""
-    extent = max((np.maximum.reduce(points) - np.minimum.reduce(points)).tolist())
+    extent = max([high - low for low, high in extremes(points)])
     if not 0 < 2 * WIDENING * extent < max(core.half_width.tolist()):
         return []
     half_width = np.minimum(2 * extent, core.half_width)

@@ -76,11 +76,8 @@ def _unscattered_range(
 
 
 def _impulse_response(axis: AxisFrame, outputs: Index) -> float:
-    T = axis.times.item(-1)
-    if axis.is_free:
-        return float(np.maximum.reduce(axis.times * (T - axis.times))) / T or T / 4
-    if not axis.maslov_index[-1]:
-        return float((axis.B**2 * axis.remaining).max()) * abs(axis.mass) / axis.hbar or T / 4
+    if not axis.maslov_index.item(-1):
+        return axis.response
     widest = np.abs(axis.B).max()
     return float(widest * (1 + widest / np.abs(axis.B[outputs]).min()))
 

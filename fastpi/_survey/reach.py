@@ -62,7 +62,7 @@ class AxisReach:
     bandwidth: float
     """The wavenumber that resolves one kick."""
     smooth_bandwidth: float
-    """The same, if jumps and kinks are left out."""
+    """The same, if jumps, kinks and the faint higher harmonics are left out."""
 
 
 @dataclass(frozen=True)
@@ -189,19 +189,17 @@ def _axis_reach(
     span: float,
 ) -> AxisReach:
     axis, mass = paths.axis, abs(paths.axis.mass)
-    step = _largest(np.abs(axis.times[1:] - axis.times[:-1]))
-    phase_rates = np.minimum(step, found.durations) * (_KICK_MARGIN / axis.hbar)
+    phase_rates = np.minimum(axis.longest_step, found.durations) * (_KICK_MARGIN / axis.hbar)
     kick = np.maximum.reduce(phase_rates[:, None] * cells.force)
     harmonics = _FIRST_ORDER_SHARE * cells.bandwidth + np.cbrt(kick * cells.bandwidth**2)
-    resolving = np.maximum(np.maximum(cells.bandwidth, harmonics), kick + cells.bandwidth / 2)
+    resolving = np.maximum(cells.bandwidth, kick + cells.bandwidth / 2)
     smooth = _clear_of_breaks(cells, all_cells) if found.nonsmooth else slice(None)
     impulse = float(found.durations @ np.maximum.reduce(cells.force, axis=1, initial=0.0))
     # Energy bounds the change of velocity too. A reflection changes it by twice the speed.
     classical = min(impulse / mass, 2 * math.sqrt(2 * span / mass))
     quantum = axis.hbar / mass * _largest(cells.bandwidth[smooth])
-    return AxisReach(
-        sides, classical + quantum / 2, _largest(resolving), _largest(resolving[smooth])
-    )
+    bandwidth = max(_largest(resolving), _largest(harmonics[smooth]))
+    return AxisReach(sides, classical + quantum / 2, bandwidth, _largest(resolving[smooth]))
 
 
 def _clear_of_breaks(cells: Cells, all_cells: Cells) -> Index:

@@ -87,9 +87,10 @@ def _representative_times(
     hamiltonian: Hamiltonian, core: SurveyGrid, time_slices: TimeSlices
 ) -> tuple[list[float], list[float]]:
     """Times that between them resemble every slice, and the duration that each stands for."""
-    V, times, weights = hamiltonian.potential, time_slices.times, np.abs(time_slices.weights)
+    V, times = hamiltonian.potential, time_slices.times
     if not V.time_dependent:
         return [times.item(0)], [times.item(-1)]
+    weights = np.abs(time_slices.weights)
     if times.size <= (most := _SNAPSHOTS[core.middle.size]):
         return times.tolist(), weights.tolist()
     middle, half_width = in_user_axes(hamiltonian, core)

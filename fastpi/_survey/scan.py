@@ -17,7 +17,7 @@ from fastpi._survey.aliasing import Sampled, probe_misses
 from fastpi._survey.breaks import Mask
 from fastpi._survey.grids import SurveyGrid, open_mesh
 from fastpi._survey.sample_times import Snapshot
-from fastpi.kernels._roughness import ORDER, profile
+from fastpi.kernels._roughness import ORDER, enter_profile, profile
 
 # The total variation along a line, over the range of values: one bump gives 2, and three give 6.
 RIPPLES, OSCILLATES = 3.2, 6.5
@@ -82,16 +82,17 @@ def scan(
     found.size = found.largest + grid.remoteness * steepness
     found.noise = ROUNDINGS * EPSILON * found.size + NEGLIGIBLE * accuracy / snapshot.sensitivity
 
-    unresolved = np.zeros(shape, bool)
+    peaks = []
     for axis in range(len(axes)) if max(found.spans) > found.noise else ():
         for number, part in enumerate(parts):
             peak = _enter_part(found, axes, axis, part, number, snapshot.sensitivity / accuracy)
             if peak is not None:
                 probe = True
-                unresolved[axis] |= peak > 0
+                peaks.append((axis, peak))
     if probe:
         for axis, places, misses in probe_misses(snapshot, grid, sampled, found.noise):
-            _enter_aliased(found, axis, places, misses, unresolved[axis])
+            unresolved = sum((peak for i, peak in peaks if i == axis), np.zeros(shape[1])) > 0
+            _enter_aliased(found, axis, places, misses, unresolved)
     return found
 
 
@@ -105,28 +106,19 @@ def _enter_part(
     rise, moment, peak, where = profile(
         lines.reshape(grid.points**axis, grid.points, -1), crossing, gap, found.noise, grid.block
     )
-    if not (total_rise := float(np.add.reduce(rise))):
+    force = found.force[axis, : 0 if number else None]  # Only the real part exerts one.
+    scales = weight, grid.spacing.item(axis), found.noise
+    if not (total_rise := enter_profile(rise, moment, *scales, force, found.bandwidth[axis])):
         return None
-    spacing = grid.spacing.item(axis)
-    # Wide stencils smear a feature over its flat surroundings; the slope does not.
-    bandwidth = np.minimum(bandwidth_of(weight * moment), weight * rise) / spacing
-    np.maximum(found.bandwidth[axis], bandwidth, out=found.bandwidth[axis])
-    if number == 0:
-        np.divide(rise, spacing, out=found.force[axis], where=rise > 2 * found.noise)
     if found.swings <= OSCILLATES and total_rise * grid.block > RIPPLES * found.spans[number] > 0:
         variation = np.add.reduce(np.abs(np.diff(part, axis=axis)), axis=axis).max()
         found.swings = max(found.swings, float(variation) / found.spans[number])
-    for run in _runs(peak > 0):
+    for run in _runs(peak):
         before, along, after = where[run.start + peak[run].argmax()].tolist()
         flat = (before * grid.points + along) * grid.points ** (len(axes) - 1 - axis) + after
         point = axes[range(len(axes)), np.unravel_index(flat, part.shape)]
         found.suspects.append(Suspect(axis, run, point))
     return peak
-
-
-def bandwidth_of(differences: Real) -> Real:
-    """Times the spacing, from high differences that are scaled to the accuracy."""
-    return 2 * differences ** (1 / ORDER)
 
 
 @lru_cache(maxsize=64)
@@ -159,7 +151,7 @@ def _enter_aliased(
         found.swings = math.inf
 
 
-def _runs(flags: Mask) -> list[slice]:
+def _runs(flags: Mask | Real) -> list[slice]:
     marked = flags.nonzero()[0].tolist()
     if not marked:
         return []

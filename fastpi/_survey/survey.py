@@ -8,7 +8,7 @@ import numpy as np
 from fastpi._model.error_budget import TABLE_SHARE, accuracy_for
 from fastpi._model.hamiltonian import Hamiltonian
 from fastpi._model.problem import Problem
-from fastpi._model.targets import Targets
+from fastpi._model.targets import Targets, extremes
 from fastpi._model.time_slices import TimeSlices
 from fastpi._support.types import EPSILON, Real
 from fastpi._survey.confinement import confined
@@ -40,9 +40,9 @@ class Survey:
     def explore(cls, problem: Problem, time_slices: TimeSlices) -> "Survey":
         """Examine V at the times of the slices. The result also serves finer slices."""
         V, T = problem.potential, float(time_slices.times[-1])
-        # NumPy finds the extremes of many points far faster with one axis to a row.
-        columns = np.ascontiguousarray(np.concatenate([problem.x0, problem.targets]).T)
-        size = core_box(columns.T, problem.mass, problem.hbar, T)[1]
+        size = core_box(
+            np.concatenate([problem.x0, problem.targets]), problem.mass, problem.hbar, T
+        )[1]
         times = time_slices.times if V.time_dependent else time_slices.times[:1]
         centre = np.add.reduce(problem.x0) / len(problem.x0)
         hamiltonian = split_potential(V, problem.mass, centre, size, times)
@@ -64,5 +64,6 @@ class Survey:
         """Whether these start points lie where V was examined closely."""
         if self.findings.is_confined:  # Its bounds hold for the original start points only.
             return bool(np.array_equal(self.hamiltonian.to_normal(problem.x0), self.x0))
-        offsets = np.abs(self.hamiltonian.to_normal(problem.x0) - self.findings.middle)
-        return bool((offsets <= _COVERED * self.findings.half_width).all())
+        found, ends = self.findings, extremes(self.hamiltonian.to_normal(problem.x0))
+        axes = zip(ends, found.middle.tolist(), found.half_width.tolist(), strict=True)
+        return all(max(mid - low, high - mid) <= _COVERED * half for (low, high), mid, half in axes)

@@ -8,8 +8,9 @@ import numpy as np
 from fastpi._model.sampling import pole_error
 from fastpi._support.types import Real
 from fastpi._survey.sample_times import Snapshot
-from fastpi._survey.scan import Scan, Suspect, bandwidth_of
+from fastpi._survey.scan import Scan, Suspect
 from fastpi._survey.zoom import Irregularity, zoom
+from fastpi.kernels._roughness import bandwidth_of
 
 # The tip of a cone has so little area that it matters only at this many times the noise.
 _FAINT_TIP = 300.0

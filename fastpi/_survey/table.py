@@ -73,7 +73,7 @@ def _tabulate(
     Its panels are equally wide, so that the kernel finds each point's panel without a search.
     """
     width, before = (high - low) / max((high - low) * bandwidth / _PANEL_PHASE, 1.0), np.inf
-    while TABLE_TERMS * (panels := int((high - low) / width) + 1) <= most_samples:
+    while 2 * (panels := int((high - low) / width) + 1) <= most_samples:
         # Seams and middles are twice as dense as the bandwidth needs, so they miss no feature.
         points = low + width / 2 * np.arange(2.0 * panels + 1)
         if (values := hamiltonian.W([points], 0.0)).dtype.kind == "c":
@@ -83,6 +83,8 @@ def _tabulate(
             allowed += _CANCELLATION * EPSILON * np.abs(hamiltonian.quadratic([points], 0.0))
         probes, ends = values.astype(float), np.empty(2)
         start, stop = varying_panels(probes, allowed, ends)
+        if TABLE_TERMS * (stop - start) > most_samples:
+            break
         seams = slice(2 * start + 2, 2 * stop + 1)
         nodes = points[seams][::2, None] + width * _BEFORE_SEAM
         samples = hamiltonian.W([nodes], 0.0).real.astype(float, "C")

@@ -73,6 +73,7 @@ class Potential:
     # Makes a NumPy scalar on the left of an operator defer to the methods below.
     __array_ufunc__ = None
 
+    @np.errstate(all="ignore")
     def __call__(self, *coordinates: ArrayLike, t: float = 0.0) -> Values:
         """V at coordinates that broadcast together, as float64 or complex128 of that shape.
 
@@ -81,8 +82,7 @@ class Potential:
         arrays = (
             self._arrays_in_own_units(coordinates) if self._units else self._arrays(coordinates)
         )
-        with np.errstate(all="ignore"):
-            return self._spread(self._evaluate(arrays, float(t)), arrays)
+        return self._spread(self._evaluate(arrays, float(t)), arrays)
 
     def plot(
         self,

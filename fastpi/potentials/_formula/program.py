@@ -63,7 +63,7 @@ class Program:
             large |= array.ndim > 1 or array.size >= _REUSE_FROM
         if not self._steps:
             return slots[-1].copy()
-        reuse = large and real and not np.ndim(t)
+        reuse = large and real and (isinstance(t, float) or not t.ndim)
         for function, arguments, result, spent, reusable in self._steps:
             if reuse and reusable and slots[reusable[0]].ndim:
                 slots[result] = function(*[slots[i] for i in arguments], out=slots[reusable[0]])
