@@ -40,7 +40,7 @@ def test_a_cusp_at_the_origin_is_not_taken_for_a_quadratic(V):
 def test_the_bound_on_paths_over_a_tall_sphere_holds_on_its_axis():
     arguments = "2000*(r < 0.5)", [[-1, 0, 0], [0.7, 0, 0], [1, 0, 0]], [-0.75, 0, 0], 1.0
     with pytest.warns(fastpi.AccuracyWarning, match="very tall"):
-        below = fastpi.propagator(*arguments, tol=1e-2, method="resolvent", max_work=1e7)
+        below = fastpi.propagator(*arguments, tol=1e-3, method="resolvent", max_work=5e6)
     assert true_error(below, fastpi.propagator(*arguments, tol=1e-2).values) < below.error
 
 
