@@ -37,11 +37,14 @@ def test_a_cusp_at_the_origin_is_not_taken_for_a_quadratic(V):
     assert (result.method, result.error <= 1e-8) == ("resolvent", True)
 
 
-def test_the_bound_on_paths_over_a_tall_sphere_holds_on_its_axis():
-    arguments = "2000*(r < 0.5)", [[-1, 0, 0], [0.7, 0, 0], [1, 0, 0]], [-0.75, 0, 0], 1.0
+def test_the_bound_on_paths_over_a_tall_sphere_holds_on_its_axis(monkeypatch):
+    arguments = "3200*(r < 0.5)", [[-1, 0, 0], [0.7, 0, 0], [1, 0, 0]], [-0.75, 0, 0], 1.0
+    whole = fastpi.propagator(*arguments, tol=1e-2)
+    monkeypatch.setattr("fastpi._resolvent.selection._WORK_AT_ROUNDING", 0.0)
+    monkeypatch.setattr("fastpi._resolvent.selection._TOL_OVER_AIM", 0.0)
     with pytest.warns(fastpi.AccuracyWarning, match="very tall"):
-        below = fastpi.propagator(*arguments, tol=1e-3, method="resolvent", max_work=5e6)
-    assert true_error(below, fastpi.propagator(*arguments, tol=1e-2).values) < below.error
+        below = fastpi.propagator(*arguments, tol=1e-2)
+    assert true_error(below, whole.values) < below.error
 
 
 def test_many_sources_with_other_units():
