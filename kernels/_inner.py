@@ -26,11 +26,16 @@ def allocating(function: Function) -> Function:
     return _part(function, counts_references=True)
 
 
+def summing(function: Function) -> Function:
+    """An `inner` part whose sums may be reordered, as in a `summing_kernel`."""
+    return _part(function, counts_references=False, fastmath=FAST_MATH | {"reassoc"})
+
+
 def pasted(function: Function) -> Function:
     """A part that mostly calls others. Pasting its code into the caller spares them one round."""
     return cast(Function, numba.njit(inline="always")(function))
 
 
-def _part(function: Function, counts_references: bool) -> Function:
+def _part(function: Function, counts_references: bool, fastmath: set[str] = FAST_MATH) -> Function:
     options = known_options(_nrt=counts_references, no_cfunc_wrapper=True, no_cpython_wrapper=True)
-    return cast(Function, numba.njit(fastmath=FAST_MATH, error_model="numpy", **options)(function))
+    return cast(Function, numba.njit(fastmath=fastmath, error_model="numpy", **options)(function))

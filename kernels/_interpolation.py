@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from fastpi.kernels._compile import Complex, Real, kernel
+from fastpi.kernels._compile import Complex, Real, in_place_kernel, kernel
 from fastpi.kernels._inner import inner
 from fastpi.kernels._transforms import Transforms, resample_line
+from fastpi.kernels._vector_loops import Lanes, vector_loop
 
 TAP_TERMS = 14
 """Coefficients of the polynomial that gives a tap's weight to rounding."""
@@ -15,8 +16,9 @@ KAISER_SHAPE = 2.3
 # The weights of this many points fit in the first-level cache.
 _POINTS = 208
 # The rows of the weights that follow those of the 16 taps.
-_CELLS, _OFFSETS = 16, 17
+_FIRSTS, _OFFSETS = 16, 17
 WEIGHTS_SHAPE = (18, _POINTS)
+HALO = 2 * 16
 
 
 @inner
@@ -41,6 +43,11 @@ def deconvolution(width: int, fine: int, gain: Real) -> None:
         gain[k] = 2 * root * math.exp(shape - root) / ((1 - math.exp(-2 * root)) * width * size)
 
 
+@vector_loop
+def _add_tap(p: Lanes, line: Complex, firsts: Real, weights: Real, out: Complex) -> None:
+    out[p] += line[firsts[p].astype(int)] * weights[p]
+
+
 @inner
 def read_line(
     row: Complex,
@@ -48,46 +55,45 @@ def read_line(
     gain: Real,
     taps: Real,
     points: Real,
-    layout: tuple[float, float, bool],
+    layout: tuple[float, float, int],
     work: tuple[Complex, Complex, Real],
     out: Complex,
 ) -> None:
     """out[p] = `row` at points[p], or zero beyond its ends.
 
-    `layout` is where sample 0 lies, the spacing, and whether the last call had the same. The row
-    is resampled to the length of work[0] with the `deconvolution` in `gain`. Row t of `taps` is the
-    weight of the t-th neighbour there as a polynomial, highest power first, in the distance from
-    the middle of the cell. work[1] holds the fine length and two rows, and work[2] has
-    `WEIGHTS_SHAPE`.
+    `layout` is where sample 0 lies, the spacing, and a number that is 0 unless the last call had
+    the same. The row is resampled to a fine length with the `deconvolution` in `gain`. Row t of
+    `taps` is the weight of the t-th neighbour there as a polynomial, highest power first, in the
+    distance from the middle of the cell. work[0] is longer than the fine length by `HALO`, work[1]
+    holds that length and two rows, and work[2] has `WEIGHTS_SHAPE`.
     """
-    (line, spectra, weights), (origin, spacing, is_alike) = work, layout
-    width, fine = taps.shape[0], line.size
+    (line, spectra, weights), (origin, spacing, alike) = work, layout
+    width, fine = taps.shape[0], line.size - HALO
     for j in range(row.size):
         spectra[j] = row[j]
-    resample_line(spectra[: row.size], transforms, gain, spectra[row.size :], line)
+    resample_line(spectra[: row.size], transforms, gain, spectra[row.size :], line[:fine])
+    # The line repeats for the taps that wrap round, and then come zeros for points beyond it.
+    for j in range(width):
+        line[fine + j], line[fine + width + j] = line[j], 0.0
     scale = fine / row.size / spacing
     for start in range(0, points.size, _POINTS):
-        part = points[start : start + _POINTS]
-        if points.size > _POINTS or not is_alike:
+        part, found = points[start : start + _POINTS], out[start:]
+        if points.size > _POINTS or not alike:
             for p in range(part.size):
                 index = (part[p] - origin) * scale
-                weights[_CELLS, p] = np.floor(index)
-                weights[_OFFSETS, p] = index - weights[_CELLS, p] - 0.5
+                cell = np.floor(index)
+                first = cell + 1 - (width >> 1)
+                first = first + fine if first < 0 else first
+                weights[_FIRSTS, p] = first if 0 <= cell < fine else fine + width
+                weights[_OFFSETS, p] = index - cell - 0.5 if 0 <= cell < fine else 0.0
             _tap_weights(taps, weights[_OFFSETS, : part.size], weights)
         for p in range(part.size):
-            real, imag = 0.0, 0.0
-            if 0 <= weights[_CELLS, p] < fine:
-                j = int(weights[_CELLS, p]) + 1 - (width >> 1)
-                j += fine if j < 0 else 0
-                for tap in range(width):
-                    value = line[np.uint64(j)]
-                    real += weights[tap, p] * value.real
-                    imag += weights[tap, p] * value.imag
-                    j = j + 1 if j + 1 < fine else 0
-            out[np.uint64(start + p)] = complex(real, imag)
+            found[p] = 0.0
+        for tap in range(width):
+            _add_tap(part.size, line[tap:], weights[_FIRSTS], weights[tap], found)
 
 
-@kernel
+@in_place_kernel
 def interpolate_lines(
     rows: Complex,
     transforms: Transforms,
@@ -99,11 +105,11 @@ def interpolate_lines(
     out: Complex,
 ) -> None:
     """`read_line` on each row. `layout` holds the origins and the spacings; `gain` is scratch."""
-    deconvolution(taps.shape[0], work[0].size, gain)
+    deconvolution(taps.shape[0], work[0].size - HALO, gain)
     for r in range(rows.shape[0]):
         origin, spacing = layout[0, r], layout[1, r]
         is_alike = r > 0 and origin == layout[0, r - 1] and spacing == layout[1, r - 1]
-        own = origin, spacing, is_alike
+        own = origin, spacing, r if is_alike else 0
         read_line(rows[r], transforms, gain, taps, points, own, work, out[r])
 
 

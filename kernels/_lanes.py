@@ -70,7 +70,8 @@ class Integers:
     def _combine(self, instruction: str, other: "Integers | int") -> "Integers":
         others = other.lanes if isinstance(other, Integers) else [_INDEX(other)] * len(self.lanes)
         lanes = list(map(getattr(self.builder, instruction), self.lanes, others))
-        return Integers(self.builder, lanes)
+        is_shift = instruction != "mul" and all(lane == others[0] for lane in others)
+        return Integers(self.builder, lanes, self.are_consecutive and is_shift)
 
     __add__ = partialmethod(_combine, "add")
     __sub__ = partialmethod(_combine, "sub")

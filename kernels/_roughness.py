@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastpi.kernels._compile import Index, Real, in_place_kernel
-from fastpi.kernels._inner import pasted
+from fastpi.kernels._inner import inner, pasted
 
 ORDER = 16
 REACH = ORDER // 2
@@ -16,7 +16,7 @@ STENCIL = tuple((-1) ** k * math.comb(ORDER, k) / 2.0**ORDER for k in range(ORDE
 _HALVED = 0.5**ORDER
 
 
-@in_place_kernel
+@inner
 def high_differences(line: Real, out: Real) -> None:
     """out[j] = |ORDER-th difference of `line` about point j + REACH| / 2**ORDER."""
     for j in range(line.size - ORDER):

@@ -3,11 +3,10 @@
 import math
 
 import numpy as np
-from numba import prange
 
 from fastpi.kernels._compile import Complex, Index, Real, inlined, parallel_kernel
 from fastpi.kernels._inner import inner, integer, pasted
-from fastpi.kernels._interpolation import deconvolution, read_line
+from fastpi.kernels._interpolation import HALO, deconvolution, read_line
 from fastpi.kernels._plan import (
     ENERGIES,
     ON_GRID,
@@ -70,7 +69,8 @@ def run_stages(
                         state, grid[0], centres, line, sampled, n, step, memory, found[0, 0]
                     )
                 if threads is not None:
-                    _step_blocks(state, grid, a, sampled, step, memory, found[a], threads)
+                    factors, work = memory.factors, memory.work
+                    step_along(threads, (state, grid, a, sampled, step, factors, work, found[a]))
             cursor[SLICE] = n + 1
             if not _passes(found, plan.limits[k]):
                 return False
@@ -139,26 +139,7 @@ def _regrid_blocks(axes: Axis, k: int, a: int, memory: Memory, threads: int) -> 
     source = states[1 - (k & 1) if a == grid.size - 1 else 2 if a == 0 else k & 1]
     given, target = source[: outer * old_size * grid[a]["stride"]], states[2 if a == 1 else k & 1]
     window = weights[WINDOW, : grid[a]["previous_size"]], weights[REGRIDDING_GAIN]
-    for thread in prange(threads):
-        share = integer(thread), threads
-        regrid_along(given, old_size, grid[a], firsts, window, share, work[thread], target)
-
-
-@pasted
-def _step_blocks(
-    state: Complex,
-    grid: Axis,
-    a: int,
-    sampled: SampledKicks,
-    step: int,
-    memory: Memory,
-    checks: Real,
-    threads: int,
-) -> None:
-    work, factors = memory.work, memory.factors
-    for thread in prange(threads):
-        share = integer(thread), threads
-        step_along(state, grid, a, sampled, step, factors, share, work[thread], checks[thread])
+    regrid_along(threads, (given, old_size, grid[a], firsts, window, work, target))
 
 
 @pasted
@@ -212,10 +193,10 @@ def _read_lines(
         if gain[0] == 0:  # It is made when a stage first needs it.
             deconvolution(line.taps.shape[0], fine, gain)
         transforms = (axis["execute"], axis["forward"], axis["fine_backward"])
-        work = memory.work[0, :fine], memory.work[0, fine:], line.tap_weights
+        work = memory.work[0, : fine + HALO], memory.work[0, fine + HALO :], line.tap_weights
         for r in range(centres.size):
             origin = _first_point(axis, line.x0[r], centres[r], line.paths, n)
-            layout = origin, line.paths[2, n] * axis["spacing"], False
+            layout = origin, line.paths[2, n] * axis["spacing"], integer(0)
             row, out = state[r * size : (r + 1) * size], line.values[done, r]
             read_line(row, transforms, gain, line.taps, line.points, layout, work, out)
         cursor[READ] = done + 1

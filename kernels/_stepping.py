@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastpi.kernels._compile import Complex, Index, Real, in_place_kernel, kernel
+from fastpi.kernels._compile import Complex, Index, Real, in_place_kernel
 from fastpi.kernels._elementary import unit_phase
 from fastpi.kernels._inner import inner
 from fastpi.kernels._table import TABLE_TERMS, table_value, within_panels
@@ -109,7 +109,7 @@ def kick_from_samples(
             )
 
 
-@inner
+@in_place_kernel
 def soft_box_into(
     values: Real, first: float, step: float, half: float, edge: float, top: float
 ) -> None:
@@ -119,7 +119,6 @@ def soft_box_into(
         values[j] = top if z < _ERFC_FULL else 0.0 if z > _ERFC_EMPTY else 0.5 * top * math.erfc(z)
 
 
-@kernel
 def soft_box(count: int, first: float, step: float, half: float, edge: float, top: float) -> Real:
     """`soft_box_into` a new array of `count` values."""
     values = np.empty(count)

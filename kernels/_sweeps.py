@@ -4,13 +4,13 @@ A state is flat, in C order: start points, then the axes of its grid. Along one 
 (outer, size, stride). Lines that are not contiguous are gathered a few at a time, and put back.
 """
 
-import numpy as np
-
+from fastpi.kernels._addresses import threaded
 from fastpi.kernels._compile import Complex, Index, Real
-from fastpi.kernels._inner import inner
+from fastpi.kernels._inner import pasted
 from fastpi.kernels._plan import Axis
 from fastpi.kernels._stepping import SampledKicks, kick_from_samples
 from fastpi.kernels._transforms import crop, drift_line, resample_line
+from fastpi.kernels._vector_loops import Lanes, vector_loop
 
 TILE = 16
 """Lines that are gathered together. They fill four cache lines of each row."""
@@ -18,46 +18,51 @@ PADDING = 4
 """Between gathered lines, which at a power of two would share their cache sets."""
 
 
-@inner
+@vector_loop
+def _row_to_lines(i: Lanes, columns: Complex, row: int, lines: Complex, j: int, pitch: int) -> None:
+    lines[i * pitch + j] = columns[i + row]
+
+
+@vector_loop
+def _lines_to_row(i: Lanes, lines: Complex, j: int, pitch: int, columns: Complex, row: int) -> None:
+    columns[i + row] = lines[i * pitch + j]
+
+
+@pasted
 def _gather(columns: Complex, stride: int, count: int, size: int, lines: Complex) -> None:
     """Copy `count` neighbouring columns, whose entries lie `stride` apart, into whole lines."""
-    for j in range(0, size, 2):
-        for i in range(count):
-            source, target = np.uint64(j * stride + i), np.uint64(i * (size + PADDING) + j)
-            first, second = columns[source], columns[source + np.uint64(stride)]
-            lines[target], lines[target + np.uint64(1)] = first, second
+    for j in range(size):
+        _row_to_lines(count, columns, j * stride, lines, j, size + PADDING)
 
 
-@inner
+@pasted
 def _scatter(lines: Complex, stride: int, count: int, size: int, columns: Complex) -> None:
     """The inverse of `_gather`."""
-    for j in range(0, size, 2):
-        for i in range(count):
-            source, target = np.uint64(i * (size + PADDING) + j), np.uint64(j * stride + i)
-            first, second = lines[source], lines[source + np.uint64(1)]
-            columns[target], columns[target + np.uint64(stride)] = first, second
+    for j in range(size):
+        _lines_to_row(count, lines, j, size + PADDING, columns, j * stride)
 
 
-@inner
+@threaded
 def step_along(
+    thread: int,
+    threads: int,
     state: Complex,
     axes: Axis,
     a: int,
     sampled: SampledKicks,
     step: int,
     factors: Complex,
-    share: tuple[int, int],
-    work: Complex,
-    checks: Real,
+    all_work: Complex,
+    all_checks: Real,
 ) -> None:
     """The drift along axis a. That along the last axis, which comes first, follows the kick."""
-    axis, dim = axes[a], axes.size
+    axis, dim, work, checks = axes[a], axes.size, all_work[thread], all_checks[thread]
     size, stride, watched = axis["size"], axis["stride"], (axis["band"], axis["strip"])
     transforms = (axis["execute"], axis["forward"], axis["backward"])
     shape = (axes[0]["size"] if dim == 3 else 1, axes[dim - 2]["size"])
     across = (stride + TILE - 1) // TILE
     tiles = state.size // (size * stride) * across
-    for tile in range(share[0] * tiles // share[1], (share[0] + 1) * tiles // share[1]):
+    for tile in range(thread * tiles // threads, (thread + 1) * tiles // threads):
         column = tile % across * TILE
         count = TILE if column + TILE <= stride else stride - column
         columns = state[tile // across * size * stride + column :]
@@ -74,15 +79,16 @@ def step_along(
             _scatter(lines, stride, count, size, columns)
 
 
-@inner
+@threaded
 def regrid_along(
+    thread: int,
+    threads: int,
     source: Complex,
     old_size: int,
     axis: Axis,
     firsts: Index,
     weights: tuple[Real, Real],
-    share: tuple[int, int],
-    work: Complex,
+    all_work: Complex,
     target: Complex,
 ) -> None:
     """Window and crop each line, from firsts[start point] on, and interpolate it to a new grid.
@@ -91,12 +97,12 @@ def regrid_along(
     """
     size, stride, kept = axis["size"], axis["stride"], axis["previous_size"]
     transforms = (axis["execute"], axis["previous_forward"], axis["backward"])
-    old_pitch, pitch = old_size + PADDING, size + PADDING
+    old_pitch, pitch, work = old_size + PADDING, size + PADDING, all_work[thread]
     cropped, spectra, old = work[:kept], work[kept:], work[2 * kept + size :]
     new, outer = old[TILE * old_pitch :], source.size // (old_size * stride)
     across = (stride + TILE - 1) // TILE
     tiles = outer * across
-    for tile in range(share[0] * tiles // share[1], (share[0] + 1) * tiles // share[1]):
+    for tile in range(thread * tiles // threads, (thread + 1) * tiles // threads):
         block, column = tile // across, tile % across * TILE
         count = TILE if column + TILE <= stride else stride - column
         _gather(source[block * old_size * stride + column :], stride, count, old_size, old)

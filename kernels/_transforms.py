@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
-from fastpi.kernels._compile import Complex, Real, inlined, summing_kernel
+from fastpi.kernels._compile import Complex, Real, inlined
 from fastpi.kernels._elementary import unit_phase
 from fastpi.kernels._fftw import BACKWARD, FORWARD, execute
-from fastpi.kernels._inner import inner
+from fastpi.kernels._inner import inner, summing
 from fastpi.kernels._stepping import multiply
 from fastpi.kernels._vector_loops import Lanes, vector_loop
 
@@ -18,7 +18,7 @@ Transforms = tuple[int, int, int]
 """The addresses of a function execute(plan, input, output), a forward and a backward plan."""
 
 
-@summing_kernel
+@summing
 def _absolute_sum(values: Complex) -> float:
     total = 0.0
     for k in range(values.size):

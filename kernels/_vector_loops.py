@@ -45,12 +45,18 @@ def vector_loop(body: Callable[..., None]) -> Callable[..., None]:
             start = stop
 
     def loop(_: Any, count: Any, *arguments: Any) -> Any:
-        if all(kind.layout == "C" for kind in arguments if isinstance(kind, types.Array)):
+        if all(map(_is_served, arguments)):
             return types.void(types.intp, types.StarArgTuple.from_types(arguments)), generate
         return None
 
     loop.__name__ = body.__name__
     return cast(Callable[..., None], extending.intrinsic(loop))
+
+
+def _is_served(kind: Any) -> bool:
+    if isinstance(kind, types.Array):
+        return kind.layout == "C" and kind.dtype in (types.float64, types.complex128)
+    return isinstance(kind, types.Integer) or kind == types.float64
 
 
 def _stand_in(context: Any, builder: Any, kind: Any, value: Any, width: int) -> Lanes:

@@ -10,6 +10,7 @@ from numpy.polynomial import chebyshev
 from fastpi._support.fft import Plans, empty_aligned, fast_length, plans
 from fastpi._support.types import Complex, Index, Real
 from fastpi.kernels._interpolation import (
+    HALO,
     KAISER_SHAPE,
     TAP_TERMS,
     WEIGHTS_SHAPE,
@@ -55,7 +56,7 @@ def on_lines(rows: Complex, points: Real, first: Real, spacing: Real, width: int
         taps(width),
         np.ascontiguousarray(points),
         np.array([first, spacing]),
-        (empty_aligned(fine), empty_aligned(2 * size + fine), np.empty(WEIGHTS_SHAPE)),
+        (empty_aligned(fine + HALO), empty_aligned(2 * size + fine), np.empty(WEIGHTS_SHAPE)),
         np.empty(size // 2 + 1),
         out,
     )

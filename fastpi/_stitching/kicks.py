@@ -55,16 +55,18 @@ class Kicks:
     def __call__(self, stage: Stage, n: int) -> SampledKicks:
         if stage is not self.stage:
             self._enter(stage)
-        ranges, level = self.whole, 0.0
-        if self.footprint and self.ranges is not None:
-            ranges, level = self.ranges[n - stage.start], self.footprint.level
-        points = len(stage.x0) * math.prod(stop - start for start, stop in ranges)
-        steps = slice(n, min(n + max(_SLAB // max(points, 1), 1), stage.stop))
-        if self.ranges is not None:
-            block = np.array(self.ranges[n - stage.start : steps.stop - stage.start])
-            ranges = list(zip(block[..., 0].min(axis=0), block[..., 1].max(axis=0), strict=True))
+        own = n - stage.start
+        ranges = [axis[own] for axis in self.ranges] if self.ranges else self.whole
+        points = len(stage.x0) * math.prod([stop - start for start, stop in ranges])
+        count, level = min(max(_SLAB // max(points, 1), 1), stage.stop - n), 0.0
+        if self.footprint and self.ranges:
+            blocks = [list(zip(*axis[own : own + count], strict=True)) for axis in self.ranges]
+            ranges, level = (
+                [(min(lows), max(highs)) for lows, highs in blocks],
+                self.footprint.level,
+            )
+        steps = slice(n, n + count)
         energies, factors = self._evaluate(stage, steps, ranges, level)
-        count = len(energies)
         kicks = NO_KICKS._replace(
             strengths=self.strengths[steps],
             energies=energies.reshape(count, -1),
@@ -123,23 +125,25 @@ class Kicks:
         ]
 
     def _within_footprint(self, stage: Stage) -> list[list[tuple[int, int]]] | None:
-        """For each step the ranges outside which W is level, if that was sought widely enough."""
+        """By axis and step, the range beyond which W is level, if it was sought widely enough."""
         if not self.footprint or self.time_slices.insertions:
             return None
-        ranges = []
-        for axis, grid in enumerate(stage.grids):
-            first, spacing = self.positions[axis]
-            examined, box = (
-                (ends[axis, :, None, None] - first) / spacing[:, None]
-                for ends in (self.footprint.examined, self.footprint.box)
-            )
+        along, ends = [], (self.footprint.examined.tolist(), self.footprint.box.tolist())
+        for grid, (first, spacings), examined, box in zip(
+            stage.grids, self.positions, *ends, strict=True
+        ):
             # What lies beyond the window does not reach the targets.
-            kept = (grid.window[0] if grid.window else math.inf) / grid.spacing
-            if examined[0].max() > grid.size / 2 - kept or examined[1].min() < grid.size / 2 + kept:
-                return None
-            ranges.append(np.clip([box[0].min(axis=1), box[1].max(axis=1) + 2], 0, grid.size))
-        found: list[list[tuple[int, int]]] = np.array(ranges, int).transpose(2, 0, 1).tolist()
-        return found
+            size, kept = grid.size, (grid.window[0] if grid.window else math.inf) / grid.spacing
+            ranges = []
+            for origins, spacing in zip(first.tolist(), spacings.tolist(), strict=True):
+                least, most = min(origins), max(origins)
+                seen = (examined[0] - least) / spacing, (examined[1] - most) / spacing
+                if seen[0] > size / 2 - kept or seen[1] < size / 2 + kept:
+                    return None
+                start, stop = (box[0] - most) / spacing, (box[1] - least) / spacing + 2
+                ranges.append((int(min(max(start, 0), size)), int(min(max(stop, 0), size))))
+            along.append(ranges)
+        return along
 
 
 def _along(values: Real, axis: int, dim: int) -> Real:

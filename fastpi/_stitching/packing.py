@@ -11,6 +11,7 @@ from fastpi._grids.interpolation import fine_length
 from fastpi._support.fft import Plans, plans
 from fastpi._support.types import Complex, Real
 from fastpi._support.workspace import Workspace
+from fastpi.kernels._interpolation import HALO
 from fastpi.kernels._plan import AXIS, WEIGHT_ROWS, Axis, Memory, Stages
 from fastpi.kernels._sweeps import PADDING, TILE
 
@@ -108,7 +109,7 @@ def work_memory(
     lines = 3 + 2 * TILE if len(stages[0]) > 1 else 2 + 2 * _LONGEST_FINE
     return Memory(
         states,
-        space.array("work", threads, lines * (longest + PADDING)),
+        space.array("work", threads, lines * (longest + PADDING) + HALO),
         np.empty((WEIGHT_ROWS, longest)),
         space.array("factors", longest + 1),
         np.empty(rows, np.int64),

@@ -1,10 +1,14 @@
 """Keeping BLAS to one thread while fastpi's own threads, or small matrices, use it."""
 
 import functools
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
+
+# threadpoolctl sets this variable, which would silence a check in the host and in its children.
+_SET_ON_IMPORT = "KMP_DUPLICATE_LIB_OK"
 
 
 @contextmanager
@@ -30,6 +34,9 @@ def serial_blas() -> Iterator[None]:
 @functools.cache
 def _libraries(with_scipy: bool) -> list[Any]:
     """SciPy brings a BLAS of its own, so the search is repeated once that is loaded."""
+    was_set = _SET_ON_IMPORT in os.environ
     from threadpoolctl import ThreadpoolController
 
+    if not was_set:
+        os.environ.pop(_SET_ON_IMPORT, None)
     return list(ThreadpoolController().select(user_api="blas").lib_controllers)

@@ -176,6 +176,7 @@ def strict_host():
 
     np.seterr(all="raise")
     warnings.simplefilter("error")
+    os.environ.pop("KMP_DUPLICATE_LIB_OK", None)  # The test runner may have passed it on.
     before = settings()
     import fastpi
     from tests.embedding.calls import CALLS

@@ -13,7 +13,7 @@ from tests.embedding.launch import finished, run, started
 ROTATE = """if True:
     import sys
     import numpy as np
-    from fastpi.kernels._stepping import rotate_phases
+    from fastpi.kernels import rotate_phases
     kinds = np.roll(["f8", "f4", "i8"], int(sys.argv[1]))
     for kind in kinds:
         state = np.ones(9, complex)
@@ -65,9 +65,9 @@ def test_it_works_with_no_writable_folder(install):
     install["HOME"].touch()
     program = """if True:
         import fastpi
-        from fastpi.kernels._stepping import soft_box
+        from fastpi.kernels._stepping import soft_box_into
         print(complex(fastpi.Plan("1/cosh(x)^2", 1, -1, 2, 4, tune=True).execute().values))
-        assert soft_box.signatures and soft_box.stats.cache_path is None
+        assert soft_box_into.signatures and soft_box_into.stats.cache_path is None
     """
     expected = fastpi.propagator("1/cosh(x)^2", 1, -1, 2, 4).values
     assert abs(complex(run("-c", program, **install)) - expected) < 1e-12

@@ -1,3 +1,4 @@
+import numba
 import numpy as np
 import pytest
 
@@ -30,7 +31,7 @@ def plain_profile(samples, crossing, gap, noise, block):
 
 def test_high_differences():
     line, out = np.random.default_rng(0).normal(size=50), np.empty(50 - ORDER)
-    high_differences(line, out)
+    numba.njit(lambda line, out: high_differences(line, out))(line, out)
     np.testing.assert_allclose(out, differences(line), rtol=0, atol=1e-15)
 
 
