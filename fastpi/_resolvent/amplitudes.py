@@ -1,16 +1,19 @@
 """G of one wave equation between many points. Dense targets are interpolated."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from fastpi._resolvent.blocks import Sums, work_for
 from fastpi._resolvent.contour import Contour, largest_wavenumber
-from fastpi._resolvent.integral import Sums, integrate, work_for
+from fastpi._resolvent.integral import integrate
 from fastpi._resolvent.line import Line
 from fastpi._resolvent.profile import Profile
 from fastpi._resolvent.stretch import Stretch
+from fastpi._resolvent.superposition import superpose, superposition_work
 from fastpi._resolvent.track import Paths
 from fastpi._support.limits import Budget
 from fastpi._support.types import Complex, Real
@@ -34,15 +37,32 @@ class Amplitudes(NamedTuple):
     """That of the worst stretch."""
 
 
-def least_work(profile: Profile, contour: Contour, paths: Paths) -> float:
-    """An estimate before any mesh is made."""
+def least_work(profile: Profile, contour: Contour, paths: Paths, is_summed: bool = False) -> float:
+    """An estimate before any mesh is made. The sources may be summed, as by `from_sources`."""
     hull, k = paths.hull, largest_wavenumber(contour)
     reach = k * float(abs(contour.times[-1]))
     low, high = profile.panels.edges.searchsorted([hull[0] - reach, hull[1] + reach])
-    radians = k * (hull[1] - hull[0])
-    few, many = sorted((paths.sources.size, paths.targets.size))
-    many = min(many, _DENSE + int(min(radians * _TERMS / _RADIANS, many)))
-    return work_for(contour, float(high - low + few + many), few, many)
+    sizes = paths.sources.size, paths.targets.size
+    few, many = sizes if is_summed else sorted(sizes)
+    many = min(many, _DENSE + int(min(k * (hull[1] - hull[0]) * _TERMS / _RADIANS, many)))
+    work = superposition_work if is_summed else work_for
+    return work(contour, float(high - low + few + many), few, many)
+
+
+def from_sources(
+    profile: Profile,
+    contour: Contour,
+    sources: Real,
+    strengths: Complex,
+    targets: Real,
+    budget: Budget,
+) -> Amplitudes:
+    """Σ `strengths` · G from rising sources to rising targets."""
+
+    def summed(stretch: Stretch, points: Real) -> Sums:
+        return superpose(stretch, contour, sources, strengths, points, budget)
+
+    return _at_targets(summed, profile, profile.line, contour, sources, targets, budget)
 
 
 def solve_wave(
@@ -59,13 +79,30 @@ def solve_wave(
     `core` is as for `integrate`.
     """
 
+    def integral(stretch: Stretch, points: Real) -> Sums:
+        return integrate(stretch, contour, sources, points, budget, core)
+
+    edges = merged(sources, [core]) if core > -math.inf else sources
+    return _at_targets(integral, profile, line, contour, edges, targets, budget)
+
+
+def _at_targets(
+    sums_at: Callable[[Stretch, Real], Sums],
+    profile: Profile,
+    line: Line,
+    contour: Contour,
+    fixed: Real,
+    targets: Real,
+    budget: Budget,
+) -> Amplitudes:
+    """`sums_at` the targets, or at fewer nodes. Its stretch also has the `fixed` edges."""
+
     def stretch_through(points: Real) -> Stretch:
-        edges = merged(sources, points, [core] if core > -math.inf else [])
-        return Stretch.build(profile, line, edges, contour, budget.resources)
+        return Stretch.build(profile, line, merged(fixed, points), contour, budget.resources)
 
     def at(points: Real) -> Amplitudes:
         stretch = stretch_through(points)
-        return Amplitudes(integrate(stretch, contour, sources, points, budget, core), stretch.error)
+        return Amplitudes(sums_at(stretch, points), stretch.error)
 
     k = largest_wavenumber(contour)
     close = int(targets.searchsorted(line.low + _AT_WALL / k))

@@ -4,14 +4,18 @@ Both paths are summed by the trapezoid rule, which converges exponentially.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from fastpi._resolvent.arrivals import Gaps
-from fastpi._support.types import EPSILON, Complex, Index, Real
+from fastpi._support.types import EPSILON, Complex, Index, Real, Values
 
+# Short times need a wide range of energies and long ones a fine spacing, so one contour serves
+# only times within this ratio.
+_TIME_RATIO = 4.0
 # Early arrivals are larger than G by exp(c) on a line at the height c/τ, and so is their rounding.
 _LEAST_HEIGHT, _GREATEST_HEIGHT = 2.0, 9.0
 # The sum repeats in time. With a shorter period than this many τ, the window's own tail comes back.
@@ -66,6 +70,10 @@ class Edge(NamedTuple):
         """The edge that many widths further out."""
         return Edge(self.centre + widths * self.width, self.width)
 
+    def end(self, digits: float, height: float) -> float:
+        """Where the edge one width further out has fallen to exp(−`digits`), at this Im ε."""
+        return self.moved(1 + math.sqrt(digits + (height / self.width) ** 2)).centre
+
     def window(self, energies: Complex) -> Complex:
         """One on the inner side of this edge, and zero on the outer."""
         from scipy.special import erfc
@@ -93,6 +101,8 @@ class Window:
     spacing: float
     floor: float = math.inf
     """The least energy of all windows, if this is one of several."""
+    is_joined: bool = False
+    """Whether it takes over from the window below, so that the two add up to one."""
 
     @classmethod
     def between(
@@ -105,10 +115,7 @@ class Window:
         longest = float(np.abs(times).max())
         phase = max(abs(low.centre), abs(high.centre)) * longest
         c = max(min(c, -digits - math.log(EPSILON * (ROUNDINGS + phase) / 4)), _LEAST_HEIGHT)
-        first, last = (
-            edge.moved(1 + math.sqrt(digits + c + (c / longest / edge.width) ** 2)).centre
-            for edge in (low, high)
-        )
+        first, last = (edge.end(digits + c, c / longest) for edge in (low, high))
         # G at later times, which the sum repeats, is at most k/π.
         period = max((digits + math.log((last - first) * longest) / 2) / c, _LEAST_PERIOD)
         spacing = 2 * math.pi / (period * longest)
@@ -136,8 +143,9 @@ class Window:
     def nodes(self, numbers: Index) -> tuple[Complex, Complex]:
         """The energies, and their weights: for each time, and then for the check on each time."""
         energies = self.first + self.spacing * numbers + 1j * self.height
-        window = self.low.moved(1).window(energies) * self.high.moved(1).window(energies)
-        check = window - self.low.window(energies) * self.high.window(energies)
+        low, checked = (self.low, self.low.moved(1))[:: 1 if self.is_joined else -1]
+        window = low.window(energies) * self.high.moved(1).window(energies)
+        check = window - checked.window(energies) * self.high.window(energies)
         phases = 0.5j * self.spacing / math.pi * np.exp(-1j * self.times[:, None] * energies)
         return energies, np.concatenate([phases * window, phases * check])
 
@@ -146,6 +154,17 @@ class Window:
         energy = self.last + 1j * self.height
         longest = float(abs(self.times[-1]))
         return np.array([energy]), np.array([self.digits + self.height * longest]), _LATE * longest
+
+    def continued(self, high: Edge, amplitude: float = 1.0) -> "Window":
+        """The window that takes over from this one, in the sum and in the check.
+
+        Waves with a small `amplitude` repeat faintly, so their energies may lie farther apart.
+        """
+        low = Edge(self.high.moved(1).centre, -self.high.width)
+        faint = self.between(low, high, self.times, max(self.digits + math.log(amplitude), 1.0))
+        first, last = (e.end(self.digits + faint._exponent, faint.height) for e in (low, high))
+        whole = replace(faint, digits=self.digits, first=first, last=last)
+        return replace(whole, floor=self.span[0], is_joined=True)
 
     def refined(self) -> "Window":
         """A window with twice the flat part and softer edges."""
@@ -262,3 +281,12 @@ Contour = Window | Parabola
 
 def largest_wavenumber(contour: Contour) -> float:
     return math.sqrt(contour.span[1] - contour.span[0])
+
+
+def time_groups(times: Values, ratio: float = _TIME_RATIO) -> Iterator[slice]:
+    """Runs of times, which rise in size, that can share their energies. The latest come first."""
+    sizes, stop = np.abs(times), times.size
+    while stop:
+        start = int(sizes.searchsorted(sizes[stop - 1] / ratio))
+        yield slice(start, stop)
+        stop = start

@@ -85,7 +85,7 @@ class Spectrum:
         They err by about exp(−`digits`), and leave out reflections below exp(−`echo_digits`) and,
         at real times, the energies above `ceiling`.
         """
-        self._require_no_gain(abs(times[-1]))
+        self.require_no_gain(abs(times[-1]))
         if not times[-1].imag:
             window, found = self._window(paths, times, digits, echo_digits, ceiling, resources)
             # Each partial wave has its own top, so the bands of one would not serve the others.
@@ -110,6 +110,18 @@ class Spectrum:
         ceiling: float,
         resources: Resources,
     ) -> tuple[Window, Gaps]:
+        found = self.gaps(paths, times, digits, echo_digits, ceiling)
+        return self.window_up_to(Edge.above(found, digits), paths, times, digits, resources), found
+
+    def gaps(
+        self,
+        paths: Paths,
+        times: Complex,
+        digits: float,
+        echo_digits: float,
+        ceiling: float = math.inf,
+    ) -> Gaps:
+        """As for `contours`. It refuses if paths of every energy arrive."""
         if any(power > _QUADRATIC and fall * abs(times[-1]) > 1 for fall, power in self._falls()):
             raise UnservedError(
                 "V falls faster than a quadratic, so paths reach infinity in a finite time and V "
@@ -124,7 +136,13 @@ class Spectrum:
                 "V reflects waves of every energy, from ever further away, so that G is not "
                 "smooth; raise tol, smooth V or end its pattern, or make T complex (Im T < 0)"
             )
-        high = Edge.above(found, digits)
+        return found
+
+    def window_up_to(
+        self, high: Edge, paths: Paths, times: Complex, digits: float, resources: Resources
+    ) -> Window:
+        """From below the spectrum, or below the slowest path that matters."""
+        real_times = np.ascontiguousarray(times.real)
 
         def window(lowest: float, distance: float) -> Window:
             return Window.between(
@@ -135,7 +153,7 @@ class Spectrum:
         level = min(self.profile.level, high.centre)
         if (level - lowest) * real_times[-1] > _CHEAP_RANGE:
             lowest = self._ground(paths.hull, window(level, 0.0), lowest, level, resources)
-        return window(lowest, paths.shortest), found
+        return window(lowest, paths.shortest)
 
     def _parabola(
         self, hull: Real, times: Complex, digits: float, resources: Resources
@@ -223,7 +241,7 @@ class Spectrum:
                 found.append((U[inner] - U[end], math.log(U[end] / U[inner]) / math.log(ratio)))
         return found
 
-    def _require_no_gain(self, tau: float) -> None:
+    def require_no_gain(self, tau: float) -> None:
         profile, gain = self.profile, self.profile.line.deltas[1].imag.clip(0).sum() ** 2
         if profile.U.dtype.kind == "c":
             gain += (profile.U.imag.max(axis=1) - _ERROR_MARGIN * profile.panels.errors).max()

@@ -46,11 +46,15 @@ class Line:
     """U has the further term centrifugal/x²."""
     is_real: bool = False
     """Whether to leave out the imaginary part of V."""
+    offset: complex = 0.0
+    """A constant that is taken out of U."""
 
     def U(self, x: Real) -> Values:
         """+inf in a wall, and without the deltas."""
         V = self.potential(x)
         values = self._scaled(V)
+        if self.offset:
+            values = np.asarray(values - (self.offset.real if self.is_real else self.offset))
         if self.factor < 0 or V.dtype.kind == "c":
             values = np.where(V.real == np.inf, np.inf, values)
         return np.asarray(values + self.centrifugal / (x * x) if self.centrifugal else values)

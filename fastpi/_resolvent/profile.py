@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,7 +14,7 @@ from fastpi._resolvent.mesh import TERMS
 from fastpi._resolvent.spikes import Spikes, find_spikes
 from fastpi._support.errors import LimitError
 from fastpi._support.types import EPSILON, Real, Values
-from fastpi._survey.panels import MOST_PANELS, Panels, fit_panels, merged, seed_edges
+from fastpi._survey.panels import MOST_PANELS, Panels, fit_panels, merged, round_numbers, seed_edges
 from fastpi.kernels._flights import SEGMENTS
 
 NODES = 2 * SEGMENTS + 1
@@ -78,13 +79,16 @@ class Profile:
         return np.asarray((points > self.line.low) & (points < self.line.high))
 
 
-def profiles(line: Line, points: Real, length: float, accuracy: float) -> list[Profile]:
+def profiles(
+    line: Line, points: Real, length: float, accuracy: float, seeds: Sequence[float] = ()
+) -> list[Profile]:
     """The stretches between walls that hold any of `points`, from left to right.
 
     Walls are those of `line`, infinite or opaque V, and poles that nothing can pass. U is fitted to
     `accuracy`/`length`² near the points, and less closely where only faster waves can return from.
+    `seeds` are edges of an earlier fit, which may have found what these samples would miss.
     """
-    survey = _Survey(float(points.min()), float(points.max()), length, accuracy)
+    survey = _Survey(float(points.min()), float(points.max()), length, accuracy, seeds)
     whole = survey.profile(line)
     stretches = _open_stretches(whole, survey)
     if stretches == [(line.low, line.high)]:
@@ -105,6 +109,7 @@ class _Survey:
     high: float
     length: float
     accuracy: float
+    seeds: Sequence[float]
 
     @property
     def size(self) -> float:
@@ -173,7 +178,8 @@ class _Survey:
         parts += [self.low - margin - distances[:-1], self.high + margin + distances[:-1]]
         parts += [wall.graded(reach) for wall in (left, right) if wall]
         edges = merged(np.concatenate([*parts, [low, high]]).clip(low, high))
-        breaks = np.append(line.deltas[0], line.knots if line.knots.size <= _FEW_KNOTS else [])
+        knots = line.knots if line.knots.size <= _FEW_KNOTS else line.knots[:0]
+        breaks = np.concatenate([line.deltas[0], knots, self.seeds])
         features, reach = self._features(line, low, high)
         if reach < distances[-1]:
             edges = merged(edges.clip(self.low - reach, self.high + reach))
@@ -222,7 +228,7 @@ class _Survey:
         far = margin * np.exp(
             np.arange(0, math.log(_PROBED_SIZES * self.size / margin), 1 / _PROBES_PER_E_FOLD)[1:]
         )
-        x = np.concatenate([self.low - far[::-1], near, self.high + far])
+        x = merged(self.low - far, near, round_numbers(near[0], near[-1]), self.high + far)
         x = x[(x > panels.edges[0]) & (x < panels.edges[-1])]
         U, panel = line.U(x), panels.edges[1:-1].searchsorted(x, side="right")
         sizes = np.abs(panels.coefficients).sum(axis=1)

@@ -1,7 +1,6 @@
 """The continuum propagator of a steady V, on a line or central, from its resolvent."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +10,7 @@ from fastpi._model.problem import Problem
 from fastpi._model.sampling import describe_point
 from fastpi._model.solution import Report, Solution
 from fastpi._resolvent import waves
+from fastpi._resolvent.contour import time_groups
 from fastpi._resolvent.energies import Spectrum
 from fastpi._resolvent.line import UnservedError, line_of
 from fastpi._resolvent.profile import profiles
@@ -27,9 +27,6 @@ from fastpi._survey.panels import merged
 _AIM = 0.1
 # A sphere focuses what it reflects, by about this factor in each further dimension.
 _FOCUSING = 4.0
-# Short times need a wide range of energies and long ones a fine spacing, so one contour serves
-# only times within this ratio.
-_TIME_RATIO = 4.0
 # The survey serves start points up to this many lengths from those that it was made for.
 _NEARBY = 4.0
 # The radius that stands for the origin, in lengths, over the accuracy.
@@ -120,7 +117,7 @@ class Resolvent:
             rows, columns = (np.flatnonzero(spectrum.profile.holds(x)) for x in (starts, ends))
             if rows.size and columns.size:
                 paths = Paths(spectrum.track, merged(starts[rows]), merged(ends[columns]))
-                for times in _time_ranges(np.abs(self.times)):
+                for times in time_groups(self.times):
                     selection = Selection(
                         spectrum, paths, self.times[times], self._digits, problem.dim, resources
                     )
@@ -186,11 +183,3 @@ class Resolvent:
                 f"x0 has {describe_point(points[inside][0])}, inside a hard wall, where V is "
                 "infinite; start outside it"
             )
-
-
-def _time_ranges(sizes: Real) -> Iterator[slice]:
-    stop = sizes.size
-    while stop:
-        start = int(sizes.searchsorted(sizes[stop - 1] / _TIME_RATIO))
-        yield slice(start, stop)
-        stop = start

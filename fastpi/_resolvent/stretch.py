@@ -73,6 +73,11 @@ class Stretch:
         error = tau * _largest_mean(mesh.errors, shares)
         return cls(mesh, (left, right), error + sum(wall.error for wall in (left, right) if wall))
 
+    def within(self, points: Real) -> slice:
+        """Those of the rising points that lie on the mesh."""
+        low, high = self.mesh.edges[[0, -1]]
+        return slice(int(points.searchsorted(low)), int(points.searchsorted(high, side="right")))
+
     def start(self, energies: Complex, inward: int) -> Complex:
         """ψ and ψ′ at the first edge if `inward` is +1, or else at the last."""
         end = 0 if inward > 0 else -1

@@ -9,8 +9,8 @@ from fastpi._accuracy.refinement import ROUNDING, refine_until_converged
 from fastpi._model.error_budget import accuracy_for
 from fastpi._model.solution import Report, Solution
 from fastpi._resolvent import amplitudes, waves
+from fastpi._resolvent.blocks import Sums
 from fastpi._resolvent.contour import Contour, Window
-from fastpi._resolvent.integral import Sums
 from fastpi._resolvent.profile import Profile
 from fastpi._resolvent.selection import Energies
 from fastpi._support.limits import Budget
@@ -19,7 +19,7 @@ from fastpi._support.types import Real
 # The window, the repeats in time, the ends and the echoes together cost this share of the accuracy.
 _PLANNED = 0.5
 # The check sees only a band of the energies that are left out, and rounding varies about its mean.
-_CHECK_FACTOR, _ROUNDING_FACTOR = 3.0, 3.0
+CHECK_FACTOR, ROUNDING_FACTOR = 3.0, 3.0
 _MOST_RUNS = 6
 
 _UNSETTLED = "the sum over energies or partial waves did not settle"
@@ -51,8 +51,8 @@ class Summation:
             scale = np.maximum(np.abs(values).max(axis=2), self.free)
             if not np.isfinite(scale).all():
                 raise ValueError("G overflows; shorten Im T, or add a constant to V")
-            rounding = _ROUNDING_FACTOR * noise / scale
-            change = _CHECK_FACTOR * np.abs(checks).max(axis=2) / scale
+            rounding = ROUNDING_FACTOR * noise / scale
+            change = CHECK_FACTOR * np.abs(checks).max(axis=2) / scale
             fixed = _PLANNED * accuracy + misfit + phase_error + energies.omitted
             causes = {
                 ROUNDING: 2 * rounding.max() + phase_error,
@@ -86,7 +86,7 @@ class Summation:
             total = Sums(*map(np.add, total, band))
             # The rounding of a tall U changes its band in proportion to the band's size.
             size = float((np.abs(band.values).max(axis=2) / self.free).max())
-            phase_error += error * min(_CHECK_FACTOR * size, 1.0)
+            phase_error += error * min(CHECK_FACTOR * size, 1.0)
         return total, misfit, phase_error
 
     def _amplitudes(self, contour: Contour, x0: Real, x1: Real) -> amplitudes.Amplitudes:

@@ -14,8 +14,8 @@ from dataclasses import replace
 import numpy as np
 
 from fastpi._resolvent.amplitudes import Amplitudes, solve_wave
+from fastpi._resolvent.blocks import Sums
 from fastpi._resolvent.contour import Contour, largest_wavenumber
-from fastpi._resolvent.integral import Sums
 from fastpi._resolvent.line import centrifugal, examine_wall
 from fastpi._resolvent.profile import Profile
 from fastpi._support.limits import Budget

@@ -1,6 +1,7 @@
 """Piecewise Chebyshev fits of a function of one variable, with edges on its jumps and kinks."""
 
 import functools
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -36,6 +37,10 @@ _MARGIN, _MOST_PIECES = 1.2, 4
 _ON_THE_END = 1e-9
 # Towards a singular end, each piece is half as wide as the last.
 _GRADING = 0.5 ** np.arange(1, 9)
+# An interval holds from this many round numbers to ten times as many.
+_ROUND_NUMBERS = 100
+# Neighbouring fits that disagree by this many times their errors meet on a break.
+_CLEAR_MISFIT = 30.0
 # In widths from the centre of a narrow feature: edges that let no node step over it or its tails.
 _FEATURE_EDGES = np.array([-16.0, -4.0, -1.0, 1.0, 4.0, 16.0])
 
@@ -70,6 +75,16 @@ class Panels:
         breaks = self.breaks[(self.breaks >= edges[0]) & (self.breaks <= edges[-1])]
         series, errors, finite = self.coefficients[chosen], self.errors[chosen], self.finite[chosen]
         return Panels(edges, series, errors, finite, breaks, self.unfinished[chosen])
+
+    def all_breaks(self, least: float) -> Real:
+        """`breaks`, and given edges where a scalar fit jumps or bends by well over `least`."""
+        series, widths, n = self.coefficients, self.widths, np.arange(self.coefficients.shape[1])
+        jumps = series[:-1].sum(axis=1) - series[1:] @ (-1.0) ** n
+        kinks = series[:-1] @ n**2 / widths[:-1] + series[1:] @ ((-1.0) ** n * n**2) / widths[1:]
+        misfits = np.abs(jumps) + np.abs(kinks) * np.minimum(widths[1:], widths[:-1]) / n.size**2
+        doubts = self.errors + _ROUNDING * np.abs(series).sum(axis=1)
+        is_clear = misfits > _CLEAR_MISFIT * np.maximum(doubts[1:] + doubts[:-1], least)
+        return merged(self.breaks, self.edges[1:-1][is_clear])
 
     def __call__(self, x: ArrayLike) -> Values:
         """The fit at a flat array of points."""
@@ -112,6 +127,12 @@ def seed_edges(
     needed = 2 * np.abs(offsets) < (edges[panel + 1] - edges[panel])[:, None]
     added = np.concatenate([(centres[:, None] + offsets)[needed], np.asarray(breaks, float)])
     return merged(edges, added[(added > edges[0]) & (added < edges[-1])])
+
+
+def round_numbers(low: float, high: float) -> Real:
+    """The multiples of a power of ten within an interval, where people tend to put a feature."""
+    step = 10.0 ** math.floor(math.log10((high - low) / _ROUND_NUMBERS))
+    return step * np.arange(math.floor(low / step) + 1, math.ceil(high / step), dtype=float)
 
 
 def subdivided(edges: Real, pieces: Index) -> Real:

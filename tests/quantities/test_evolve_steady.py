@@ -5,13 +5,14 @@ import pytest
 from numpy.polynomial.chebyshev import chebpts2
 from scipy.interpolate import BarycentricInterpolator
 from scipy.linalg import block_diag, circulant, expm
-from scipy.special import erf, erfc, wofz
+from scipy.special import erf, erfc, roots_legendre, wofz
 
 import fastpi
 from fastpi import Gaussian, evolve
 from fastpi.potentials import Tabulated
 from tests.helpers import with_warnings
 from tests.reference import TEXTBOOK, steady
+from tests.resolvent import closed_forms as exact
 
 X, R, HALF = np.linspace(-6, 6, 41), np.linspace(0, 6, 25), (0, np.inf)
 
@@ -202,6 +203,37 @@ def test_morse_ground_state_on_its_steep_side():
     psi0 = "exp(-3*exp(-x) - 2.5*x)"
     result = evolve("4.5*(1 - exp(-x))^2", psi0, R - 2, 100)
     assert_accurate(result, np.exp(-3 * np.exp(2 - R) - 2.5 * (R - 2) - 137.5j))
+
+
+def test_early_times_of_a_packet_on_a_delta():
+    packet, times = Gaussian(-1, 0.7, 1), np.array([0.1, 0.3, 2.0])
+    result = evolve("3*delta(x)", packet, X / 2, 2, times=times)
+    assert_accurate(result, np.array([at_delta(packet, 3, 0, X / 2, t) for t in times]))
+
+
+def test_a_tail_that_reaches_a_pole():
+    packet, times, (z, weights) = Gaussian(2, 0.4), np.array([0.1, 0.5]), roots_legendre(500)
+    result = evolve("1/x^2", packet, R, 0.5, times=times, domain=HALF, tol=1e-6)
+    y = 3 * (z + 1)
+    G = exact.inverse_square(R[:, None], y, times[:, None, None], 1.0)
+    assert_accurate(result, G @ (3 * weights * packet(y)))
+
+
+def test_fast_waves_that_ring_between_strong_deltas():
+    packet, (z, weights) = Gaussian(1, 0.2), roots_legendre(120)
+    result = evolve("40*delta(x) + 40*delta(x - 2)", packet, R[:9], 1, tol=1e-6)
+    y = np.concatenate([(z - 1) / 2, z + 1, (z + 5) / 2])
+    G = fastpi.propagator("40*delta(x) + 40*delta(x - 2)", y, R[:9], 1, tol=1e-7).values
+    assert_accurate(result, G @ (np.outer([0.5, 1, 0.5], weights).ravel() * packet(y)), 1e-7)
+
+
+@pytest.mark.parametrize("centre", [0.0, 0.3])
+def test_a_thin_barrier_in_a_callable_is_that_of_the_formula(centre):
+    arguments = Gaussian(-3, 1, 3), X + 0.01, 1
+    formula = evolve(f"1000*(abs(x - {centre}) < 0.001)", *arguments)
+    assert_accurate(
+        evolve(lambda x: 1000.0 * (abs(x - centre) < 0.001), *arguments), formula.values
+    )
 
 
 def test_state_with_edges_and_its_distant_echo():

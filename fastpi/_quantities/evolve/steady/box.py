@@ -11,19 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from fastpi._model.sampling import finite_values
+from fastpi._model.solution import Solution
 from fastpi._quantities.evolve.steady.state import SampledState
 from fastpi._resolvent.line import Line, Wall, examine_wall
 from fastpi._support.errors import LimitError
-from fastpi._support.types import Real, Values
-from fastpi._survey.panels import Panels, fit_panels, seed_edges
+from fastpi._support.types import Complex, Real, Values
+from fastpi._survey.panels import Panels, fit_panels, merged, round_numbers, seed_edges
 
 # Distances from the state at which U is first sampled, in units of 1/k: even, then geometric.
 _DISTANCES = 8 * np.sinh(np.arange(0.0137, 22.0, 0.06))
 _SAMPLES_PER_PANEL = 4
 _PANEL_SHARES = np.array([1e-9, 0.25, 0.5, 0.75, 1 - 1e-9])
 _TERMS = 20
-# A panel of that many terms holds waves of about this many radians.
-_RESOLVED_PHASE = 20.0
 # A callable is searched for narrow features on this many points.
 _SEARCH_POINTS = 2**14
 # U is fitted for a time and a depth that are this much larger, so that later runs can share it.
@@ -35,6 +34,7 @@ _SLOWEST = 0.05
 _SINGULAR_WIDTH, _POLE_REACH = 1e-9, 0.1
 # The phase that such a panel may add to a wave, beyond which V has a pole.
 _POLE_PHASE = 1e-3
+_TINY = 1e-300
 
 
 class Demand(NamedTuple):
@@ -107,30 +107,44 @@ class Surroundings:
     @property
     def is_nonsmooth(self) -> bool:
         """Whether the state has an edge, or is known to lie on a wall or a break of V."""
-        return bool(self._breaks_under_state().size)
-
-    def sharp_places(self) -> Real:
-        """The edges of the state, and the walls, breaks and narrow features of V under it."""
-        if not self.fitted[0] < self.fitted[1]:
-            return np.zeros(0)
-        (low, high), edges = self.state.extent, self.panels.edges
-        steep = (
-            np.abs(self.panels.coefficients[:, _TERMS // 2 :]).max(axis=1)
-            > self.accuracy * self.state.k**2
-        )
-        narrow = steep & (self.panels.widths * self.state.k < _RESOLVED_PHASE)
-        places = np.concatenate([edges[:-1][narrow], edges[1:][narrow]])
-        return np.append(self._breaks_under_state(), places[(places >= low) & (places <= high)])
-
-    def _breaks_under_state(self) -> Real:
         line, (low, high) = self.line, self.state.given.support
         places = np.concatenate([[line.low, line.high], line.knots, line.deltas[0]])
         if self.fitted[0] < self.fitted[1]:
             places = np.append(places, self.panels.breaks)
-        return np.append(self.state.edges, places[(places >= low) & (places <= high)])
+        return bool(self.state.edges.size or ((places >= low) & (places <= high)).any())
+
+    @property
+    def found_edges(self) -> list[float]:
+        """Those of the fit, if only sampling can tell where V has its features."""
+        is_sampled = self.fitted[0] < self.fitted[1] and not self.line.potential._features_complete
+        return self.panels.edges[1:-1].tolist() if is_sampled else []
 
     def U(self, x: Real) -> Values:
         return np.asarray(self.line.U(x) - self.offset)
+
+    def factor(self, times: Values, floor: float = 0.0) -> Complex:
+        """The peak of ψ0, and the phase and the decay of the energies that were taken out."""
+        return np.asarray(self.state.peak * np.exp(-1j * (self.offset + floor) * times))
+
+    def in_full(self, solution: Solution, times: Values, floor: float = 0.0) -> Solution:
+        """Times the `factor`."""
+        factor = self.factor(times, floor)
+        scale = np.abs(factor) * solution.scale
+        if not np.isfinite(scale).all():
+            raise ValueError("exp(−iHT/ħ) psi0 overflows; add a constant to V, or shorten T")
+        values = np.multiply(solution.values, factor[:, None], order="C")
+        errors = solution.errors + (scale < _TINY)
+        return replace(solution, values=values, scale=np.maximum(scale, _TINY), errors=errors)
+
+    def least_peak(self, times: Values) -> Real:
+        """The least that max|ψ| can be, if ψ keeps its norm and spreads at full speed."""
+        state = self.state
+        absorbs = self.offset.imag or self.imaginary_parts(-math.inf, math.inf).any()
+        if absorbs or times.dtype.kind == "c":
+            return np.zeros(times.size)
+        fall = max(-float(np.nanmin(self.samples.U.real)), 0.0)
+        length = np.ptp(state.extent) + 4 * math.sqrt(state.k**2 + fall) * np.abs(times)
+        return np.asarray(state.peak * state.norm() / np.sqrt(2 * length))
 
     def box(self, demand: Demand) -> tuple[End, End]:
         margin = _SURVEY_MARGIN
@@ -185,12 +199,13 @@ class Surroundings:
         if not V._features_complete and (missed := self._missed(panels, allowed)):
             edges = seed_edges(panels.edges, missed)
             found = fit_panels(self.U, edges, allowed, terms=_TERMS)
-            panels = replace(found, breaks=np.union1d(panels.breaks, found.breaks))
+            panels = replace(found, breaks=merged(panels.breaks, found.breaks))
         if not panels.complete:
             raise LimitError(
                 f"V has too much detail between x = {low:.6g} and {high:.6g}, where psi0 can go; "
                 "shorten T or smooth V"
             )
+        panels = replace(panels, breaks=panels.all_breaks(allowed))
         x = np.union1d(
             self.samples.x, panels.edges[:-1, None] + panels.widths[:, None] * _PANEL_SHARES
         )
@@ -203,6 +218,7 @@ class Surroundings:
         x = np.interp(
             ranks, np.linspace(0, 1, known.size + 2), [panels.edges[0], *known, panels.edges[-1]]
         )
+        x = merged(x, round_numbers(x[0], x[-1]))
         U, errors = self.U(x), panels.errors[panels.edges[1:-1].searchsorted(x)]
         off = np.abs(U - panels(x)) > 30 * (allowed + errors) + 1e-11 * np.abs(U + self.offset)
         off |= np.isinf(U) & panels.finite[panels.edges[1:-1].searchsorted(x)]

@@ -1,18 +1,18 @@
 """Which energies a run of the steady route keeps, weighed against what that costs."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from fastpi._quantities.evolve.steady.bands import Bands
 from fastpi._quantities.evolve.steady.box import Surroundings
-from fastpi._quantities.evolve.steady.flight import flight_energy
 from fastpi._quantities.evolve.steady.run import Run, Settings
 from fastpi._support.errors import LimitError
 from fastpi._support.limits import Budget
-from fastpi._support.types import EPSILON, Values
+from fastpi._support.types import EPSILON, Real, Values
 
 HEADROOM = 1.25
 """The cut lies this factor above the state's energies, or above that of a run that it confirms."""
@@ -25,16 +25,16 @@ _GROWTH, _TIGHTENING = 2.5, 0.03
 _TAIL_POWER = 1.75
 # If more than this is dropped, the state lies on something far narrower than itself.
 _GROSS = 1e-2
-# A state on an edge is likely to need a window in the end, so that may cost this much more.
-_WINDOW_BIAS = 8.0
-# A window ends the search, which a higher cut may not, so it may always cost this much more.
+# A state on an edge is likely to need bands in the end, so these may cost this much more.
+_EDGE_BIAS = 8.0
+# Bands end the search, which a higher cut may not, so they may always cost this much more.
 _SURE_BIAS = 3.0
-# The flight energy has margins, so the first window starts to fall at this share of it.
-_FIRST_WINDOW = 0.75
 # Until it is measured, the amplitude of the fast waves that an edge sends off.
 _EDGE_WAVES = 1e-2
 # Tails that lie higher than this many times the bulk's energy may be given up to save work.
 _BULK_RANGE = 16.0
+# A state of width w and peak one spreads to about w/√τ. The tolerance has room for this much less.
+_LIKELY_PEAK = 2.0
 
 # Amounts of work, in grid-point updates. This much is not worth weighing against other ways.
 _CHEAP = 3e6
@@ -44,8 +44,8 @@ _FUTILE, _HOPEFUL, _SURE = 5e7, 5e8, 1.5e9
 
 class Choice(NamedTuple):
     settings: Settings
-    run: Run | None
-    """None if no box holds it."""
+    run: Run | Bands | None
+    """None if no box holds the state."""
     work: float
     is_last: bool = False
     """Whether a better one is out of reach."""
@@ -53,47 +53,38 @@ class Choice(NamedTuple):
 
 @dataclass
 class Chooser:
-    """The runs for one group of times."""
+    """Runs on elements below a cut, or by the resolvent in bands."""
 
     around: Surroundings
     times: Values
+    targets: Real
     tol: float
     budget: Budget
+    bands_exceed: float = 0.0
+    """A limit on work under which they have been refused."""
 
     @cached_property
     def plain(self) -> Choice:
         """The run that keeps the energies which the state seems to have."""
         return self._priced(self._settings(self.around.accuracy, 0.0))
 
-    @property
-    def is_easy(self) -> bool:
-        return self.plain.work < _CHEAP and not self.around.is_nonsmooth
-
-    @cached_property
-    def flight(self) -> float:
-        if self.times.dtype.kind == "c":
-            return math.inf
-        top = HEADROOM * float(self.plain.settings.energies[-1])
-        return flight_energy(self.around, self.times.real, top)
-
     def first(self) -> Choice:
-        if self.is_easy:
+        if self.plain.work < _CHEAP:
             return self.plain
-        return self._better(self.plain, _WINDOW_BIAS if self.around.is_nonsmooth else 1.0)
+        return self._better(self.plain, _EDGE_BIAS if self.around.is_nonsmooth else 1.0)
 
     def after(self, last: Choice, dropped: float, other_errors: float) -> Choice | None:
         """A run that mends the errors of the `last`, or None if there is none worth making."""
-        cut, accuracy, is_windowed, *_ = last.settings
+        cut, accuracy, *_ = last.settings
         if last.is_last:
             return None
+        if isinstance(last.run, Bands):
+            return self._in_bands(_SURE, last.run)
         if other_errors > max(self.tol / 2, dropped):
             accuracy = max(accuracy * _TIGHTENING, EPSILON)
-        if is_windowed:
-            settings = self._settings(accuracy, 0.0)._replace(cut=_GROWTH * cut, is_windowed=True)
-            choice = self._priced(settings)
-            return choice if choice.work < _SURE else None
         if dropped < self.tol / 2:
             choice = self._priced(self._settings(accuracy, HEADROOM * cut))
+            choice = self._in_bands(max(_SURE_BIAS * choice.work, _FUTILE)) or choice
             return choice if choice.work < max(_SURE, 4 * last.work) else None
         shortfall = 8 * dropped / self.tol
         growth = (
@@ -104,9 +95,12 @@ class Chooser:
         settings = self._settings(accuracy, cut * max(growth, _GROWTH))
         higher = self._priced(settings._replace(edge_waves=min(dropped, settings.edge_waves)))
         choice = self._better(higher, _SURE_BIAS)
-        return (
-            choice if choice.settings.is_windowed or choice.settings.cut > HEADROOM * cut else None
-        )
+        is_new = isinstance(choice.run, Bands) or choice.settings.cut > HEADROOM * cut
+        return choice if is_new else None
+
+    def last_resort(self) -> Choice | None:
+        """For when elements have failed."""
+        return self._in_bands(_SURE)
 
     def _settings(self, accuracy: float, least_cut: float) -> Settings:
         state, amplitudes = self.around.state, accuracy**_LEVELS
@@ -115,34 +109,44 @@ class Chooser:
         if damping := -float(self.times[0].imag):  # Higher energies decay.
             energies = np.minimum(energies, energies[0] - np.log(amplitudes) / damping)
         cut = max(HEADROOM * float(energies[-1]), least_cut)
-        return Settings(cut, accuracy, False, amplitudes, energies, _EDGE_WAVES)
+        return Settings(cut, accuracy, amplitudes, energies, _EDGE_WAVES)
 
     def _priced(self, settings: Settings) -> Choice:
         try:
             run = Run.planned(self.around, settings, self.times)
         except LimitError:
             return Choice(settings, None, math.inf)
-        work = run.cost(self.budget.resources.max_memory).work
-        # A run with a window is followed by a larger one.
-        return Choice(settings, run, work * (1 + HEADROOM**1.5) if settings.is_windowed else work)
+        return Choice(settings, run, run.cost(self.budget.resources.max_memory).work)
+
+    @property
+    def _allowed(self) -> float:
+        return (self.budget.resources.max_work - self.budget.spent) / 2
+
+    def _in_bands(self, most: float, last: Bands | None = None) -> Choice | None:
+        """Better than the `last`. None unless they serve, with less work than `most`."""
+        if (most := min(most, _SURE, self._allowed)) <= self.bands_exceed:
+            return None
+        # The accuracy of bands refers to the peak of ψ0, which a narrow state soon loses.
+        around = self.around
+        spread = min(_LIKELY_PEAK * around.state.norm() ** 2 / math.sqrt(abs(self.times[-1])), 1.0)
+        accuracy = max(last.accuracy * _TIGHTENING if last else around.accuracy * spread, EPSILON)
+        margin = last.margin * _GROWTH if last else 1.0
+        limits = replace(self.budget.resources, max_work=most)
+        try:
+            bands = Bands.planned(around, self.times, self.targets, accuracy, margin, limits)
+        except ValueError as error:
+            self.bands_exceed = most if isinstance(error, LimitError) else math.inf
+            return None
+        return Choice(self.plain.settings, bands, bands.work)
 
     def _better(self, plain: Choice, bias: float) -> Choice:
-        """The run with a window if it costs less than `bias` times `plain`, and else that one.
+        """Bands if they cost less than `bias` times `plain`, and else that.
 
-        If neither is affordable, it is one with a lower cut.
+        If neither is affordable, it is a run with a lower cut.
         """
-        allowed = (self.budget.resources.max_work - self.budget.spent) / 2
-        bulk, top = plain.settings.energies[[0, -1]].tolist()
-        if math.isfinite(self.flight):
-            # Errors are measured against the bulk, so it is kept if that is cheap.
-            for cut in sorted({max(_FIRST_WINDOW * self.flight, least) for least in (0.0, bulk)})[
-                ::-1
-            ]:
-                windowed = self._priced(plain.settings._replace(cut=cut, is_windowed=True))
-                if windowed.work < _FUTILE:
-                    break
-            if windowed.work < min(max(bias * plain.work, _CHEAP), _SURE, allowed):
-                return windowed
+        if bands := self._in_bands(max(bias * plain.work, _CHEAP)):
+            return bands
+        (bulk, top), allowed = plain.settings.energies[[0, -1]].tolist(), self._allowed
         if plain.work < min(_HOPEFUL, allowed):
             return plain
         lowest = HEADROOM * min(top, _BULK_RANGE * bulk)

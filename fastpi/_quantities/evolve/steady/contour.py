@@ -9,13 +9,13 @@ energy the outgoing condition on a level V is exact, so an open side needs no ro
 
 import functools
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from fastpi._quantities.evolve.steady.elements import Galerkin
 from fastpi._quantities.evolve.steady.window import Evolved, Window, width_within
+from fastpi._resolvent.contour import time_groups
 from fastpi._support.limits import Budget
 from fastpi._support.threads import map_threads
 from fastpi._support.types import EPSILON, Complex, Real, Values
@@ -42,19 +42,10 @@ _SOLVE_WORK, _SUM_WORK, _WEIGHT_WORK = 0.6, 0.03, 4.0
 _SETUP_WORK = 400.0
 
 
-def time_groups(times: Values) -> Iterator[slice]:
-    """Runs of rising times that are alike enough to share their energies, the latest first."""
-    sizes, stop = np.abs(times), times.size
-    while stop:
-        start = int(np.searchsorted(sizes, sizes[stop - 1] / _TIME_RATIO))
-        yield slice(start, stop)
-        stop = start
-
-
 def contour_cost(size: float, window: Window, times: Values) -> tuple[float, float]:
     """The work and the memory for that many coefficients."""
     work = _SETUP_WORK * size
-    for group in time_groups(times):
+    for group in time_groups(times, _TIME_RATIO):
         count, outputs = _Contour.of(window, times[group]).size, group.stop - group.start
         work += count * (size * (_SOLVE_WORK + _SUM_WORK * outputs) + _WEIGHT_WORK * (outputs + 4))
     block = max(_VALUES_AT_ONCE / size, _FEWEST_ENERGIES)
@@ -66,7 +57,9 @@ def sum_over_contour(
 ) -> Evolved:
     """`levels` holds U beyond each open end. The progress bar advances by one."""
     solver, size = _Solver(system, system.H), system.elements.size
-    contours = [(group, _Contour.of(window, times[group])) for group in time_groups(times)]
+    contours = [
+        (group, _Contour.of(window, times[group])) for group in time_groups(times, _TIME_RATIO)
+    ]
     count = sum(contour.size for _, contour in contours)
     block = max(_VALUES_AT_ONCE // size, _FEWEST_ENERGIES)
     threads = budget.resources.threads if count * size > _THREADED_VALUES else 1

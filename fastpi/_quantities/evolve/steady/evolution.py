@@ -4,8 +4,8 @@ H is put on spectral elements in a box that the energy of the state and the time
 exp(−iHτ) ψ0 is a sum over eigenstates or an integral over energies, whichever costs less. The
 units are those of the resolvent: H = −d²/dx² + U with U = 2mV/ħ², and τ = ħt/2m.
 
-A run keeps the energies below a cut. Either what it drops is measured and counted as error, or
-those waves are known to be away from the targets, and a run with a higher cut confirms that.
+Such a run keeps the energies below a cut, and measures what it drops. If that is too much, or the
+run too large, the resolvent takes over and keeps every wave that reaches the targets.
 """
 
 import math
@@ -17,15 +17,14 @@ import numpy as np
 from fastpi._accuracy.refinement import (
     ROUNDING,
     is_at_rounding,
-    last_change,
     refine_until_converged,
 )
 from fastpi._model.error_budget import accuracy_for
 from fastpi._model.problem import Problem
 from fastpi._model.solution import Solution
+from fastpi._quantities.evolve.steady.bands import Bands
 from fastpi._quantities.evolve.steady.box import Surroundings
-from fastpi._quantities.evolve.steady.choice import HEADROOM, Choice, Chooser
-from fastpi._quantities.evolve.steady.contour import time_groups
+from fastpi._quantities.evolve.steady.choice import Choice, Chooser
 from fastpi._quantities.evolve.steady.run import Outcome, Run
 from fastpi._quantities.evolve.steady.state import LineState, SampledState
 from fastpi._resolvent.line import line_of
@@ -44,12 +43,13 @@ _GRID_WORK = 3e7
 _FAST_PACKET = 600.0
 # Below this share of its first peak, ψ has decayed so far that it explains a large error.
 _REMNANT = 1e-4
+_HUGE = 1e300
 
 _TOO_FAST = (
     "psi0 has an edge, or lies on a wall or a steep part of V, which sends off waves of every "
     "speed, and the fastest were dropped; make it smooth, or start it clear of these"
 )
-_UNSETTLED = "finer elements still change the result"
+_UNSETTLED = "finer elements or more energies still change the result"
 _DECAYED = "Im V or Im T absorbs nearly all of ψ, and errors are measured against what is left"
 
 
@@ -71,7 +71,7 @@ def evolve_steady(
         sampled = SampledState.of(state, line, problem.tol)
         accuracy = _FIRST_SHARE * accuracy_for(problem.tol)
         around = Surroundings(line, sampled, (targets[0], targets[-1]), accuracy)
-        evolution = _Evolution(around, targets, problem.tol, budget, grid_serves, times.size)
+        evolution = _Evolution(around, targets, problem.tol, budget, grid_serves)
         solution = evolution.solve(np.asarray(times / (line.factor * problem.hbar)))
     except LimitError:
         if grid_serves:
@@ -89,25 +89,9 @@ class _Evolution:
     tol: float
     budget: Budget
     grid_serves: bool
-    outputs: int
 
     def solve(self, times: Values) -> Solution:
-        whole = self._chooser(times)
-        if times.size == 1 or whole.is_easy or math.isinf(self._chooser(times[-1:]).flight):
-            return self._converged(whole)
-        # Early times need fast waves, and late ones a large box, but none needs both.
-        parts = [self._converged(self._chooser(times[part])) for part in time_groups(times)][::-1]
-        worst = max(parts, key=lambda part: part.errors.max())
-        values, scale, errors, rounding = (
-            np.concatenate([getattr(part, name) for part in parts], axis=1)
-            for name in ("values", "scale", "errors", "rounding")
-        )
-        return replace(worst, values=values, scale=scale, errors=errors, rounding=rounding)
-
-    def _chooser(self, times: Values) -> Chooser:
-        return Chooser(self.around, times, self.tol, self.budget)
-
-    def _converged(self, chooser: Chooser) -> Solution:
+        chooser = Chooser(self.around, times, self.targets, self.tol, self.budget)
         causes: list[str] = []
 
         def own_errors(runs: Sequence[Solution]) -> Solution:
@@ -122,39 +106,39 @@ class _Evolution:
         """Ever better solutions, each with its own errors."""
         choice: Choice | None = chooser.first()
         steps: tuple[int, ...] = ()
-        best, stalls = math.inf, 0
+        had_bands = False
+        best, stalls, least_scale = math.inf, 0, self.around.least_peak(chooser.times)
         for _ in range(_MOST_ATTEMPTS):
             if choice is None:
                 return
-            solution, dropped = self._execute(choice, chooser.times)
+            solution, dropped = self._execute(choice, chooser, least_scale)
             error, steps = (
-                float(np.nan_to_num(solution.errors.max(), nan=1e300)),
+                float(np.nan_to_num(solution.errors.max(), nan=_HUGE)),
                 steps + solution.steps,
             )
+            least_scale = np.fmax(least_scale, (solution.scale * (1 - solution.errors))[0])
             if error < best:
                 yield replace(solution, steps=steps, reason=self._cause(solution, dropped))
             is_stalled = error > best / _LEAST_GAIN and dropped < error / 10
             best, stalls = min(best, error), stalls + 1 if is_stalled else 0
-            if stalls > (0 if is_at_rounding(solution) else 1):
-                return
-            choice = chooser.after(choice, dropped, error - dropped)
+            is_over = stalls > (0 if is_at_rounding(solution) else 1)
+            had_bands = had_bands or isinstance(choice.run, Bands)
+            choice = None if is_over else chooser.after(choice, dropped, error - dropped)
+            if choice is None and not (had_bands or is_at_rounding(solution)):
+                choice = chooser.last_resort()
 
-    def _execute(self, choice: Choice, times: Values) -> Outcome:
-        run = choice.run or Run.planned(self.around, choice.settings, times)
+    def _execute(self, choice: Choice, chooser: Chooser, least_scale: Real) -> Outcome:
+        if isinstance(choice.run, Bands):
+            plain = chooser.plain.run
+            if self.grid_serves and isinstance(plain, Run) and self._suits_grid(plain, choice.work):
+                raise _LeftToGridError
+            return Outcome(choice.run.execute(self.targets, least_scale, self.budget), 0.0)
+        run = choice.run or Run.planned(self.around, choice.settings, chooser.times)
         if self.grid_serves and self._suits_grid(run, choice.work):
             raise _LeftToGridError
         if choice.work > _GRID_WORK:
             run.require(self.budget)  # Before the elements take any memory.
-        share = times.size / self.outputs
-        outcome = run.execute(self.targets, self.budget, share)
-        if not run.settings.is_windowed:
-            return outcome
-        cut, accuracy = HEADROOM * run.settings.cut, run.settings.accuracy / 2
-        second = Run.planned(self.around, run.settings._replace(cut=cut, accuracy=accuracy), times)
-        pair = [outcome.solution, second.execute(self.targets, self.budget, share).solution]
-        confirmed = last_change(pair)
-        assert confirmed is not None
-        return Outcome(replace(confirmed, steps=pair[0].steps + pair[1].steps), 0.0)
+        return run.execute(self.targets, self.budget)
 
     def _suits_grid(self, run: Run, work: float) -> bool:
         """Whether V amplifies, or is smooth and the run large: a fast packet, a slope or a hill."""

@@ -35,7 +35,7 @@ def sum_over_modes(system: Galerkin, window: Window, times: Values) -> Evolved:
         return coefficients
 
     phases = np.exp(np.outer(-1j * (energies - window.floor), times))
-    states = combined(phases * window(energies)[:, None] if window.width else phases)
+    states = combined(phases)
     sizes = np.abs(amplitudes) * np.abs(vectors).max(axis=0)
     decay = (
         np.abs(phases)
@@ -86,7 +86,7 @@ def _eigenstates(system: Galerkin, window: Window) -> tuple[Values, Values, Comp
             overlap.T, shifted.T, overwrite_a=True, overwrite_b=True, check_finite=False
         )
         shares = load.real @ vectors + 1j * (load.imag @ vectors)
-    passed = (inverses.real > 0) & ((1 / inverses).real < window.end - shift)
+    passed = (inverses.real > 0) & ((1 / inverses).real < window.cut - shift)
     inverses = inverses[passed]
     norms = np.sqrt(inverses)
     return shift + 1 / inverses, vectors[:, passed] / norms, shares[passed] / norms

@@ -12,7 +12,7 @@ from fastpi._quantities.evolve.steady.contour import STEEPEST_TIME, contour_cost
 from fastpi._quantities.evolve.steady.elements import Elements, Galerkin
 from fastpi._quantities.evolve.steady.mesh import DEGREE, Discretised, Spacing, discretise
 from fastpi._quantities.evolve.steady.modes import modes_cost, sum_over_modes
-from fastpi._quantities.evolve.steady.window import Evolved, Window, width_within
+from fastpi._quantities.evolve.steady.window import Evolved, Window
 from fastpi._support.limits import Budget
 from fastpi._support.types import EPSILON, Complex, Real, Values
 
@@ -40,8 +40,6 @@ class Settings(NamedTuple):
     cut: float
     """The highest energy that is kept whole."""
     accuracy: float
-    is_windowed: bool
-    """Whether all waves above the cut are known to be away from the targets."""
     amplitudes: Real
     energies: Real
     """Above each of these, the state is weaker than the amplitude beside it."""
@@ -74,15 +72,11 @@ class Run:
     def planned(cls, around: Surroundings, settings: Settings, times: Values) -> "Run":
         cut, depth, longest = settings.cut, -math.log(settings.accuracy), float(abs(times[-1]))
         window, is_real = Window(0.0, cut, 0.0, depth), times.dtype.kind != "c"
-        if settings.is_windowed:
-            # It grows with the cut, so that a higher cut also tells closer times apart.
-            width = max(width_within(float(times[0].real) / 2, depth), cut / (4 * math.sqrt(depth)))
-            window = window._replace(width=width)
-        # A window blurs time. In imaginary time, waves spread without coming back.
-        reach = longest * (1.5 if settings.is_windowed else 1.0 if is_real else 2.0)
+        # In imaginary time, waves spread without coming back.
+        reach = longest * (1.0 if is_real else 2.0)
         # What leaks through a barrier adds up over the bounces.
-        ends = around.box(Demand(window.end, reach, depth + math.log1p(cut * longest) / 2, is_real))
-        spacing = Spacing.of(around, ends, *_waves_to_resolve(settings, window, longest))
+        ends = around.box(Demand(cut, reach, depth + math.log1p(cut * longest) / 2, is_real))
+        spacing = Spacing.of(around, ends, *_waves_to_resolve(settings, longest))
         return cls(around, settings, times, window, ends, spacing)
 
     def cost(self, max_memory: float, size: float | None = None) -> Cost:
@@ -90,7 +84,7 @@ class Run:
         size = size or _FINE_DEGREE * (float(self.spacing.counts[-1]) + 1)
         times, (low, high) = self.times, self.ends
         imaginary, costs = self.around.imaginary_parts(low.x, high.x), []
-        solves = 1 if self.settings.is_windowed else 2
+        solves = 2  # the second has a lower degree, and is the check
         if low.level is None and high.level is None:
             work, memory = modes_cost(size, is_complex := bool(imaginary.any()))
             costs.append(Cost(work * (solves if is_complex else 1), memory, False))
@@ -105,15 +99,15 @@ class Run:
         memory += size * (_BYTES_PER_OUTPUT * times.size + _BYTES_PER_COEFFICIENT)
         return Cost(work, memory, by_contour)
 
-    def execute(self, targets: Real, budget: Budget, share: float) -> Outcome:
-        """ψ at the rising `targets`. `share` is this run's part of the progress bar."""
+    def execute(self, targets: Real, budget: Budget) -> Outcome:
+        """ψ at the rising `targets`."""
         around, spans = self.around, np.abs(self.times)
         area = around.singular_area(self.ends)
         found = discretise(around, self.ends, self.spacing, _FINE_DEGREE, self.settings.accuracy)
         elements, window = found.system.elements, self._on_spectrum(found)
         cost = self.require(budget, elements.size)
         budget.spent += cost.work
-        part = replace(budget, advance=lambda done: budget.advance(done * share / 2))
+        part = replace(budget, advance=lambda done: budget.advance(done / 2))
         evolved = self._solve(found.system, window, cost, part)
         values = self._at_targets(elements, evolved.states, targets)
         travel = 2 * math.sqrt(max(window.cut, self.settings.energies[-1]) - window.floor) * spans
@@ -121,11 +115,9 @@ class Run:
         if not scale.min() > _NEAR_PEAK:
             scale = np.maximum(scale, self._least_peak(found, evolved, travel))
 
-        change = dropped = np.zeros(spans.size)
-        if not self.settings.is_windowed:
-            change = self._lower_degree_error(found.system, evolved, window, cost, part)
-            damping = np.exp(_SOFT_CUT * (window.cut - window.floor) * self.times.imag)
-            dropped = self._dropped(found, evolved, travel) * damping / scale
+        change = self._lower_degree_error(found.system, evolved, window, cost, part)
+        damping = np.exp(_SOFT_CUT * (window.cut - window.floor) * self.times.imag)
+        dropped = self._dropped(found, evolved, travel) * damping / scale
         phases = (abs(around.offset) + _ENERGY_ROUNDINGS * (window.cut - window.floor)) * spans
         rounding = evolved.rounding / scale + EPSILON * phases
         unresolved = area * (np.sqrt(spans) + spans * around.state.k)
@@ -137,21 +129,7 @@ class Run:
         relative = Solution(
             values[None], scale[None], errors[None], rounding[None], report, "", steps
         )
-        return Outcome(self._in_full(relative, window.floor), float(dropped.max()))
-
-    def _in_full(self, solution: Solution, floor: float) -> Solution:
-        """With the peak of ψ0, and the phase and the decay of the energies that were taken out."""
-        factor = self.around.state.peak * np.exp(-1j * (self.around.offset + floor) * self.times)
-        scale = np.abs(factor) * solution.scale
-        if not np.isfinite(scale).all():
-            raise ValueError("exp(−iHT/ħ) psi0 overflows; add a constant to V, or shorten T")
-        values, underflow = np.multiply(solution.values, factor[:, None], order="C"), scale < _TINY
-        return replace(
-            solution,
-            values=values,
-            scale=np.maximum(scale, _TINY),
-            errors=solution.errors + underflow,
-        )
+        return Outcome(around.in_full(relative, self.times, window.floor), float(dropped.max()))
 
     def require(self, budget: Budget, size: float | None = None) -> Cost:
         """The cost, once it is known to be allowed."""
@@ -222,19 +200,18 @@ class Run:
         if not self.around.is_nonsmooth:
             return np.full(travel.size, largest)
         # What an edge sends off starts narrow, and spreads as far as it goes.
-        norm = math.hypot(math.sqrt(found.weights @ rest**2), state.norm_outside(low.x, high.x))
+        norm = math.hypot(math.sqrt(found.weights @ rest**2), state.norm(low.x, high.x))
         room = high.x - low.x if low.level is None and high.level is None else math.inf
         return np.asarray(np.minimum(largest, 4 * norm / np.sqrt(np.minimum(travel, room))))
 
 
-def _waves_to_resolve(settings: Settings, window: Window, time: float) -> tuple[Real, Real]:
+def _waves_to_resolve(settings: Settings, time: float) -> tuple[Real, Real]:
     """Some energies, and the relative error that the waves at each may have."""
-    top = (window.cut + window.end) / 2
+    top = settings.cut
     amplitudes, energies = settings.amplitudes, np.minimum(settings.energies, top)
-    if settings.is_windowed or top > 2 * energies[-1]:
+    if top > 2 * energies[-1]:
         # An edge's waves fall as 1/k³ at best. Those near a sharp cut count as dropped anyway.
-        last = settings.edge_waves / 8 if settings.is_windowed else 0.0
-        amplitudes = np.append(amplitudes, [settings.edge_waves, last])
+        amplitudes = np.append(amplitudes, [settings.edge_waves, 0.0])
         energies = np.append(energies, [top / 4, top])
     errors = _MESH_SHARE * settings.accuracy / amplitudes
     # The error of an energy is the square of that of its wave, and its phase grows with τ.

@@ -19,8 +19,6 @@ from fastpi._survey.panels import Panels, fit_panels, seed_edges
 _TERMS, _PANEL_PHASE = 24, 16.0
 _FIRST_PANELS, _MOST_PANELS = 8, 2**17
 _SAMPLES_PER_PANEL = 8
-# Neighbouring panels that disagree by this many times their accuracy meet on an edge of ψ0.
-_CLEAR_MISFIT = 30.0
 # However flat a state is, its fastest wave is taken to turn by this many radians across it.
 _LEAST_PHASE = 16.0
 # Panels narrow one by one towards an edge, and come in rows of like widths under a wave.
@@ -77,7 +75,8 @@ class SampledState:
             cuts = np.linspace(low, high, max(count, _FIRST_PANELS) + 1)
         else:
             panels = _fitted(state, low, high, faintest)
-            cuts, edges, k = panels.edges, _edges(panels, faintest), _wavenumber(panels, faintest)
+            cuts, k = panels.edges, _wavenumber(panels, faintest)
+            edges = panels.all_breaks(faintest * float(np.abs(panels.coefficients).max()))
         if cuts.size > _MOST_PANELS:
             raise LimitError("psi0 holds too many waves; make it narrower, slower or smoother")
         x = _inner_points(cuts)
@@ -114,8 +113,22 @@ class SampledState:
         values[inside] = self.given.values(x[inside]) / self.peak
         return values
 
-    def norm_outside(self, low: float, high: float) -> float:
-        """Roughly the root of ∫|ψ0|² beyond these points."""
+    def wavenumbers(self, x: Real) -> Real:
+        """Bounds on the state's own near these points. They exceed `k` on a narrow feature."""
+        widths = np.diff(self.cuts)[self.cuts[1:-1].searchsorted(x)]
+        return np.maximum(_PANEL_PHASE / widths, self.k)
+
+    def largest_between(self, left: Real, right: Real) -> Real:
+        """Roughly the largest |ψ0| on the panels that short intervals touch."""
+        sizes = self.sizes.reshape(-1, _SAMPLES_PER_PANEL).max(axis=1)
+        first, last = (
+            self.cuts[1:-1].searchsorted(left),
+            self.cuts[1:-1].searchsorted(right, "right"),
+        )
+        return np.asarray(np.maximum(sizes[first], sizes[last]))
+
+    def norm(self, low: float = math.inf, high: float = math.inf) -> float:
+        """Roughly the root of ∫|ψ0|², without the part between `low` and `high`."""
         widths = np.repeat(np.diff(self.cuts) / _SAMPLES_PER_PANEL, _SAMPLES_PER_PANEL)
         return math.sqrt((widths * self.sizes**2)[(self.x < low) | (self.x > high)].sum())
 
@@ -139,16 +152,6 @@ def _fitted(state: LineState, low: float, high: float, accuracy: float) -> Panel
     if not panels.complete:
         raise LimitError("psi0 has too many waves or edges to be resolved; make it smoother")
     return panels
-
-
-def _edges(panels: Panels, accuracy: float) -> Real:
-    """The breaks that the fit found, and those that lay on its first edges."""
-    series, n, widths = panels.coefficients, np.arange(_TERMS), panels.widths
-    jumps = series[:-1].sum(axis=1) - series[1:] @ (-1.0) ** n
-    kinks = series[:-1] @ n**2 / widths[:-1] + series[1:] @ ((-1.0) ** n * n**2) / widths[1:]
-    misfits = np.abs(jumps) + np.abs(kinks) * np.minimum(widths[1:], widths[:-1]) / _TERMS**2
-    found = panels.edges[1:-1][misfits > _CLEAR_MISFIT * accuracy * np.abs(series).max()]
-    return np.union1d(panels.breaks, found)
 
 
 def _wavenumber(panels: Panels, accuracy: float) -> float:

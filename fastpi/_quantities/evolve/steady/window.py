@@ -29,8 +29,6 @@ class Window(NamedTuple):
         return self.cut + 2 * math.sqrt(self.depth) * self.width
 
     def __call__(self, energies: Values) -> Values:
-        if not self.width:
-            return np.asarray(energies.real < self.cut, float)
         values, falling = np.ones_like(energies), energies.real > self.cut - self.width
         z = (energies[falling] - self.cut) / self.width - math.sqrt(self.depth)
         values[falling] = erfc(z) / 2
