@@ -193,6 +193,11 @@ class Window:
 # exp(−iετ) grows to exp(c) on the parabola, where c is this share of the digits. With more, the
 # trapezoid rule would be limited by that growth and not by the spectrum.
 _PARABOLA_GROWTH = 1 / 8
+# Where along it the reach of waves is tested. The vertex is left out: it is real, and never decays
+# if a first guess of the ground state lies above the level of U far away.
+_PROBES = np.linspace(0, 1, 10)[1:-1]
+# The e-folds beyond the accuracy by which they must decay.
+_SPARE_DEPTH = 2.0
 # A refined parabola aims at this many times the digits.
 _MORE_DIGITS = 1.5
 # Distances to the left of the ground state that are tried for the focus, over −Im τ.
@@ -257,11 +262,10 @@ class Parabola:
         return energies, np.concatenate([weights, weights * (1 - 2 * (numbers % 2))])
 
     def penetrating(self) -> tuple[Complex, Real, float]:
-        energies = self.focus + (np.linspace(self.first, self.last, 9)[1:-1] + 1j * self.a) ** 2
-        exponents = (-1j * self.times[:, None] * (energies - max(self.ground, 0.0))).real.max(
-            axis=0
-        )
-        depths = np.maximum(self.digits + 2 + exponents, 1.0)
+        u = self.first + (self.last - self.first) * _PROBES
+        energies = self.focus + (u + 1j * self.a) ** 2
+        exponents = (-1j * self.times[:, None] * (energies - max(self.ground, 0.0))).real
+        depths = np.maximum(self.digits + _SPARE_DEPTH + exponents.max(axis=0), 1.0)
         return np.asarray(energies, complex), depths, math.inf
 
     def refined(self) -> "Parabola":

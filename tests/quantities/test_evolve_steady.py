@@ -236,6 +236,14 @@ def test_a_thin_barrier_in_a_callable_is_that_of_the_formula(centre):
     )
 
 
+def test_state_with_singular_edges():
+    angles = np.pi * (np.arange(200) + 0.5) / 200
+    y, weights = 2 + np.cos(angles) / 2, np.pi / 800 * np.sin(angles) ** 2
+    result = evolve(0, "sqrt(maximum(0.25 - (x - 2)^2, 0))", R, 1, domain=HALF)
+    G = exact.free(R[:, None], y, 1) - exact.free(R[:, None], -y, 1)
+    assert_accurate(result, G @ weights)
+
+
 def test_state_with_edges_and_its_distant_echo():
     x, times = np.linspace(-3, 3, 13), np.array([[0.5], [1.0]])
     result = evolve(0, "abs(x) < 1", x, 1, times=times.ravel(), domain=(-np.inf, 12))

@@ -163,6 +163,11 @@ def test_jumps_that_repeat_for_ever_get_a_value_and_a_bound():
     assert true_error(result, truth) < 0.02 < result.error < 0.2
 
 
+def test_a_thermal_start_above_the_level_far_away():
+    result = fastpi.propagator("1/x^2", [0.8, 1.0], 1.2, -1.5j, domain=RIGHT)
+    assert_meets_tolerance(result, exact.inverse_square(np.array([0.8, 1.0]), 1.2, -1.5j, 1.0))
+
+
 def test_a_fast_flight_past_a_barrier():
     result = fastpi.propagator("40*exp(-x^2)", 1868, -2132, 1, tol=1e-4)
     assert_meets_tolerance(result, exact.free(1868, -2132, 1) * (0.99984292 - 0.01772363j))

@@ -60,8 +60,6 @@ class Bands:
     points: Real
     """The targets and the probes."""
     accuracy: float
-    margin: float
-    """The factor by which the highest kinetic energy exceeds what the paths seem to need."""
     bands: list[Band]
 
     @classmethod
@@ -74,7 +72,10 @@ class Bands:
         margin: float,
         resources: Resources,
     ) -> "Bands":
-        """It raises ValueError if the energies have no end, as in a box, or cost too much."""
+        """It raises ValueError if the energies have no end, as in a box, or cost too much.
+
+        The highest kinetic energy is `margin` times what the paths seem to need.
+        """
         state, line = around.state, replace(around.line, offset=around.offset)
         bulk = state.x[state.sizes > state.sizes.max() / 2]
         points = merged(targets, bulk[:: -(-bulk.size // _PROBES)])
@@ -92,7 +93,7 @@ class Bands:
                         work = least_work(profile, contour, Paths(spectrum.track, x, ends), True)
                         bands.append(Band(profile, group, contour, x, strengths, work))
                         resources.require("", work=sum(band.work for band in bands))
-        return cls(around, times, points, accuracy, margin, bands)
+        return cls(around, times, points, accuracy, bands)
 
     @property
     def work(self) -> float:
@@ -163,11 +164,13 @@ class _Ladder:
             if not (sharp := sources.sharp(lowest)).left.size:
                 return
             paths = self._paths(np.array([sharp.left.min(), sharp.right.max()]))
-            top = self._top(paths, sharp.amplitude)
+            # By the time they arrive, the waves have spread.
+            amplitude = sharp.amplitude / max(math.sqrt(lowest * times[0].real), 1.0)
+            top = self._top(paths, amplitude)
             clear = high.centre + _OVERLAP * (high.width + top.width)
             top = Edge(max(top.centre, clear), top.width)
             high = self._next_edge(_BAND_RATIO * lowest, top)
-            window = window.continued(high, sharp.amplitude)
+            window = window.continued(high, amplitude)
             yield window, sources.fade(sharp, lowest)
 
     def _paths(self, sources: Real) -> Paths:

@@ -35,6 +35,8 @@ _EDGE_WAVES = 1e-2
 _BULK_RANGE = 16.0
 # A state of width w and peak one spreads to about w/√τ. The tolerance has room for this much less.
 _LIKELY_PEAK = 2.0
+# Bands that cannot meet tol are worth a run if they cut the error to this share.
+_WORTHWHILE = 1e-3
 
 # Amounts of work, in grid-point updates. This much is not worth weighing against other ways.
 _CHEAP = 3e6
@@ -62,6 +64,8 @@ class Chooser:
     budget: Budget
     bands_exceed: float = 0.0
     """A limit on work under which they have been refused."""
+    mended: int = 0
+    """How often they have fallen short."""
 
     @cached_property
     def plain(self) -> Choice:
@@ -79,7 +83,8 @@ class Chooser:
         if last.is_last:
             return None
         if isinstance(last.run, Bands):
-            return self._in_bands(_SURE, last.run)
+            self.mended += 1
+            return self._in_bands(_SURE, _TIGHTENING**self.mended, _GROWTH**self.mended)
         if other_errors > max(self.tol / 2, dropped):
             accuracy = max(accuracy * _TIGHTENING, EPSILON)
         if dropped < self.tol / 2:
@@ -98,9 +103,13 @@ class Chooser:
         is_new = isinstance(choice.run, Bands) or choice.settings.cut > HEADROOM * cut
         return choice if is_new else None
 
-    def last_resort(self) -> Choice | None:
-        """For when elements have failed."""
-        return self._in_bands(_SURE)
+    def last_resort(self, error: float) -> Choice | None:
+        """For when elements have ended with this error: bands that meet tol, or gain much."""
+        if (bands := self._in_bands(_SURE)) or error * _WORTHWHILE < self.tol:
+            return bands
+        self.bands_exceed = 0.0
+        bands = self._in_bands(_SURE, min(error, 1.0) * _WORTHWHILE / self.tol)
+        return bands and bands._replace(is_last=True)
 
     def _settings(self, accuracy: float, least_cut: float) -> Settings:
         state, amplitudes = self.around.state, accuracy**_LEVELS
@@ -122,15 +131,14 @@ class Chooser:
     def _allowed(self) -> float:
         return (self.budget.resources.max_work - self.budget.spent) / 2
 
-    def _in_bands(self, most: float, last: Bands | None = None) -> Choice | None:
-        """Better than the `last`. None unless they serve, with less work than `most`."""
+    def _in_bands(self, most: float, loosening: float = 1.0, margin: float = 1.0) -> Choice | None:
+        """None unless they serve, with less work than `most`."""
         if (most := min(most, _SURE, self._allowed)) <= self.bands_exceed:
             return None
         # The accuracy of bands refers to the peak of ψ0, which a narrow state soon loses.
         around = self.around
         spread = min(_LIKELY_PEAK * around.state.norm() ** 2 / math.sqrt(abs(self.times[-1])), 1.0)
-        accuracy = max(last.accuracy * _TIGHTENING if last else around.accuracy * spread, EPSILON)
-        margin = last.margin * _GROWTH if last else 1.0
+        accuracy = max(around.accuracy * spread * loosening, EPSILON)
         limits = replace(self.budget.resources, max_work=most)
         try:
             bands = Bands.planned(around, self.times, self.targets, accuracy, margin, limits)

@@ -118,14 +118,16 @@ class _Evolution:
             )
             least_scale = np.fmax(least_scale, (solution.scale * (1 - solution.errors))[0])
             if error < best:
-                yield replace(solution, steps=steps, reason=self._cause(solution, dropped))
+                yield replace(
+                    solution, steps=steps, reason=self._cause(solution, dropped, choice.is_last)
+                )
             is_stalled = error > best / _LEAST_GAIN and dropped < error / 10
             best, stalls = min(best, error), stalls + 1 if is_stalled else 0
             is_over = stalls > (0 if is_at_rounding(solution) else 1)
             had_bands = had_bands or isinstance(choice.run, Bands)
             choice = None if is_over else chooser.after(choice, dropped, error - dropped)
             if choice is None and not (had_bands or is_at_rounding(solution)):
-                choice = chooser.last_resort()
+                choice = chooser.last_resort(best)
 
     def _execute(self, choice: Choice, chooser: Chooser, least_scale: Real) -> Outcome:
         if isinstance(choice.run, Bands):
@@ -157,10 +159,10 @@ class _Evolution:
         size = np.abs(U).max()
         return bool(np.abs(U - fit(x)).max() <= 1e-12 * size and fit.coef[2] <= 1e-12 * size)
 
-    def _cause(self, solution: Solution, dropped: float) -> str:
+    def _cause(self, solution: Solution, dropped: float, is_last: bool) -> str:
         """Of the error, should it be too large."""
         if solution.scale.min() < _REMNANT * self.around.state.peak:
             return _DECAYED
-        if dropped > solution.errors.max() / 10:
+        if is_last or dropped > solution.errors.max() / 10:
             return _TOO_FAST
         return ROUNDING if is_at_rounding(solution) else ""

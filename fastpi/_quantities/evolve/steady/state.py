@@ -23,6 +23,8 @@ _SAMPLES_PER_PANEL = 8
 _LEAST_PHASE = 16.0
 # Panels narrow one by one towards an edge, and come in rows of like widths under a wave.
 _ROW, _ROW_SPREAD = 4, 2.1
+# A panel is narrow below this share of the state.
+_NARROW = 1e-2
 # The share of the tolerance at which a state's support and largest wavenumber are given.
 _GIVEN_SHARE = 1e-3
 # The bulk of a spectrum ends at this share of its peak. One that reaches the second factor farther
@@ -156,10 +158,13 @@ def _fitted(state: LineState, low: float, high: float, accuracy: float) -> Panel
 
 def _wavenumber(panels: Panels, accuracy: float) -> float:
     """Of the fastest wave, from how many terms it needs: the n-th is (kh/4)^n/n! on a width h."""
-    sizes = np.abs(panels.coefficients)
-    n = _TERMS - (sizes > accuracy * sizes.max())[:, ::-1].argmax(axis=1)
-    k = 4 * np.exp((math.log(accuracy) + gammaln(n + 1)) / n) / panels.widths
-    k[sizes.max(axis=1) <= accuracy * sizes.max()] = 0.0
+    sizes, shares = np.abs(panels.coefficients), panels.widths / np.ptp(panels.edges)
+    # Beside a singular edge, the rounding of x leaves rows of tiny panels with next to no area.
+    faint = accuracy * np.maximum(_NARROW / shares, 1.0)
+    is_felt = sizes > faint[:, None] * sizes.max()
+    n = _TERMS - is_felt[:, ::-1].argmax(axis=1)
+    k = 4 * np.exp((np.log(faint) + gammaln(n + 1)) / n) / panels.widths
+    k[~is_felt.any(axis=1) | ((shares < _NARROW) & (n < _TERMS // 2))] = 0.0
     widths, k = (sliding_window_view(row, _ROW) for row in (panels.widths, k))
     alike = widths.max(axis=1) < _ROW_SPREAD * widths.min(axis=1)
     return float(k[alike].max(initial=_LEAST_PHASE / np.ptp(panels.edges)))
