@@ -250,6 +250,31 @@ def test_state_with_edges_and_its_distant_echo():
     assert_accurate(result, slab(x, times) - slab(24 - x, times))
 
 
+@pytest.mark.parametrize(("V", "domain"), [(3, (0, 6)), ("where(abs(x - 3) < 3, 3, inf)", None)])
+def test_a_parabola_in_a_box(V, domain):
+    k, times = np.pi / 6 * np.arange(1, 40000, 2)[:, None], np.array([0.7, 5.0])
+    truth = np.exp(-1j * (k.T**2 / 2 + 3) * times[:, None]) @ (4 / (3 * k**3) * np.sin(k * R))
+    assert_accurate(
+        evolve(V, "x*(6 - x)*(abs(x - 3) < 3)", R, 5, times=times, domain=domain), truth, 1e-10
+    )
+
+
+def test_a_packet_whose_tails_touch_the_walls_of_a_box():
+    packet, k = Gaussian(3, 0.38, 2), np.pi / 6 * np.arange(1, 30000)
+
+    def transform(q):
+        """Of the packet between the walls: the whole, less the tail beyond each."""
+        z = [(d / 0.76 - 0.38j * s * (q + 2)) for d, s in ((3, -1), (3, 1))]
+        tails = packet(0.0) * wofz(1j * z[0]) + packet(6.0) * np.exp(6j * q) * wofz(1j * z[1])
+        whole = 2 * packet(3.0) * np.exp(3j * q - (0.38 * (q + 2)) ** 2)
+        return 0.38 * np.sqrt(np.pi) * (whole - tails)
+
+    amplitudes = (transform(k) - transform(-k)) / 6j * np.exp(-0.5j * k**2)
+    assert_accurate(
+        evolve(0, packet, R, 1, domain=(0, 6)), np.sin(np.outer(R, k)) @ amplitudes, 2e-9
+    )
+
+
 def test_state_with_edges_in_a_box_warns_honestly():
     result, warnings = with_warnings(
         evolve, 0, "abs(x) < 1", X[::4], 1, domain=(-6, 6), max_work=2e7

@@ -160,6 +160,14 @@ class Surroundings:
             margin *= 2
         raise _escape_error()
 
+    def is_empty_box(self, ends: tuple[End, End]) -> bool:
+        """Whether both ends are hard walls, and U is the `offset` throughout."""
+        (low, high), places = ends, self.line.deltas[0]
+        if low.pole or high.pole or (low.x, high.x) != (self._wall(-1), self._wall(1)):
+            return False
+        has_deltas = ((places > low.x) & (places < high.x)).any()
+        return not (has_deltas or self.samples.between(low.x, high.x).U.any())
+
     def imaginary_parts(self, low: float, high: float) -> Real:
         """Of U and of the deltas between these points."""
         (places, strengths), U = self.line.deltas, self.samples.between(low, high).U

@@ -26,6 +26,7 @@ from fastpi._quantities.evolve.steady.bands import Bands
 from fastpi._quantities.evolve.steady.box import Surroundings
 from fastpi._quantities.evolve.steady.choice import Choice, Chooser
 from fastpi._quantities.evolve.steady.run import Outcome, Run
+from fastpi._quantities.evolve.steady.sines import sum_over_sines
 from fastpi._quantities.evolve.steady.state import LineState, SampledState
 from fastpi._resolvent.line import line_of
 from fastpi._support.errors import LimitError
@@ -92,6 +93,16 @@ class _Evolution:
 
     def solve(self, times: Values) -> Solution:
         chooser = Chooser(self.around, times, self.targets, self.tol, self.budget)
+        run = chooser.plain.run
+        # At complex times few states matter, and elements integrate an edge of ψ0 exactly.
+        if times.dtype.kind != "c" and isinstance(run, Run) and self.around.is_empty_box(run.ends):
+            walls = run.ends[0].x, run.ends[1].x
+            return sum_over_sines(
+                self.around, walls, self.targets, times.real, self.tol, self.budget, _TOO_FAST
+            )
+        return self._converged(chooser)
+
+    def _converged(self, chooser: Chooser) -> Solution:
         causes: list[str] = []
 
         def own_errors(runs: Sequence[Solution]) -> Solution:
