@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from fastpi._support.types import EPSILON, Index, Real, Values
+from fastpi._support.types import EPSILON, Real, Values
 
 Function = Callable[[Sequence[Real]], Values]
 Weights = Callable[[Real, int], Real]
@@ -64,18 +64,24 @@ def cubic_spline(places: Real, nodes: int = 4) -> Real:
     return np.asarray((outer**3 - 4 * inner**3) / 6)
 
 
-def band_limited(f: Function, lines: Sequence[Real], samples: int = SAMPLES) -> Values:
-    """f for the even grid that `lines` span. About `samples` more values locate its jumps."""
-    return _project(f, lines, _NODES[len(lines)], lagrange, samples)
+def band_limited(
+    f: Function, lines: Sequence[Real], samples: int = SAMPLES, is_slight: bool = False
+) -> Values:
+    """f for the even grid that `lines` span. About `samples` more values locate its jumps.
+
+    Smooth parts that the grid barely resolves can pass for kinks, and then change a little. If the
+    true kinks are slight, that would be the larger error, so a finer grid tells them apart.
+    """
+    return _project(f, lines, _NODES[len(lines)], lagrange, samples, is_slight)
 
 
 def spline_averaged(f: Function, lines: Sequence[Real], samples: int = SAMPLES) -> Values:
     """The average of f about each point of the grid, weighted by a cubic B-spline."""
-    return _project(f, lines, 4, cubic_spline, samples)
+    return _project(f, lines, 4, cubic_spline, samples, False)
 
 
 def _project(
-    f: Function, lines: Sequence[Real], nodes: int, weights: Weights, samples: int
+    f: Function, lines: Sequence[Real], nodes: int, weights: Weights, samples: int, is_slight: bool
 ) -> Values:
     dim, rim = len(lines), nodes // 2
     spacing = np.array([(line[-1] - line[0]) / (line.size - 1) for line in lines])
@@ -87,7 +93,10 @@ def _project(
     result = values.copy() if weights is lagrange else _filtered(values, _overlaps(nodes, weights))
     corners = np.array(list(itertools.product(range(1 - rim, rim + 1), repeat=dim))).T
     stencil = (np.array(values.strides) // values.itemsize) @ corners
-    beside, cut = _nonsmooth_cells(f, padded, spacing, values, nodes)
+    near, is_cut = _nonsmooth_cells(f, padded, spacing, values, nodes)
+    if is_slight:
+        near = _confirmed_cells(f, padded, spacing, nodes)
+    beside, cut = np.flatnonzero(near & ~is_cut), np.flatnonzero(near & is_cut)
     count = np.clip(samples // max(cut.size, 1), _FEWEST_POINTS, _MOST_POINTS[dim])
     rules = _gauss_rule(dim, nodes, weights), _even_rule(dim, nodes, weights, _power_of_two(count))
     for cells, rule in zip((beside, cut), rules, strict=True):
@@ -105,8 +114,8 @@ def _project(
 
 def _nonsmooth_cells(
     f: Function, lines: list[Real], spacing: Real, values: Values, nodes: int
-) -> tuple[Index, Index]:
-    """The flat indices of the cells beside a jump or kink, and of those that it cuts."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """Which cells are near a jump or kink, and which of those it cuts."""
     from scipy import ndimage
 
     wide, narrow = np.zeros((2, *values.shape))
@@ -116,16 +125,26 @@ def _nonsmooth_cells(
             estimate = _filtered(values, _probe_taps(probe, count))
             np.maximum(residual, np.abs(truth - estimate), out=residual)
     rounding = 64 * EPSILON * ndimage.maximum_filter(np.abs(values), 3)
-    nonsmooth, inner = (
-        np.zeros(values.shape, bool),
-        (slice(nodes // 2 - 1, -nodes // 2),) * len(lines),
-    )
-    nonsmooth[inner] = (wide > narrow / _SMOOTH_GAIN + rounding)[inner]
+    near = (wide > narrow / _SMOOTH_GAIN + rounding) & _whole_stencils(values.shape, nodes)
     # The probes can miss a corner that a jump cuts off, but then the samples at the corners differ.
     steps = ndimage.maximum_filter(values.real, 2, origin=-1)
     steps -= ndimage.minimum_filter(values.real, 2, origin=-1)
     cut = np.maximum(wide, steps) > _CUT_SHARE * ndimage.maximum_filter(wide, 5)
-    return np.flatnonzero(nonsmooth & ~cut), np.flatnonzero(nonsmooth & cut)
+    return near, cut
+
+
+def _confirmed_cells(f: Function, lines: list[Real], spacing: Real, nodes: int) -> np.ndarray:
+    """Which cells are near a jump or kink that also shows with half the spacing."""
+    from scipy import ndimage
+
+    halves = [line[0] + h / 2 * np.arange(2 * line.size) for line, h in zip(lines, spacing, strict=True)]
+    near = _nonsmooth_cells(f, halves, spacing / 2, f(np.ix_(*halves)), nodes)[0]
+    near = ndimage.maximum_filter(near, nodes + 1)[(slice(None, None, 2),) * len(lines)]
+    return np.asarray(near & _whole_stencils(near.shape, nodes))
+
+
+def _whole_stencils(shape: tuple[int, ...], nodes: int) -> np.ndarray:
+    return np.pad(np.ones(np.subtract(shape, nodes - 1), bool), (nodes // 2 - 1, nodes // 2))
 
 
 def _filtered(values: Values, taps: Real) -> Values:

@@ -42,6 +42,7 @@ _COST_OF_MOTION = 3.0
 _WORTH_SHRINKING = 0.5
 # In a trap, the reach of a state in x and in k grows as about this power of the digits kept.
 _REACH_EXPONENT = 0.4
+_FAR_COARSER, _STRIP_CELLS = 10.0, 40
 _MOST_POINTS = 2.0**60
 
 
@@ -153,16 +154,28 @@ class Planner:
         larger = replace(larger, centre=box.centre + shift * ~self.is_periodic)
         return self.resurveyed(larger, extent.mean_wave, span)
 
-    def like(self, earlier: Box, accuracy: float, needed: Box, span: Real) -> Box:
+    def like(
+        self, earlier: Box, accuracy: float, drained_axes: set[int], needed: Box, span: Real
+    ) -> Box:
         """The last box of a run with that accuracy, scaled to this one, if it covers `needed`."""
         scale = (math.log(self.resolution.accuracy) / math.log(accuracy)) ** _REACH_EXPONENT
         lengths, waves = scale * earlier.lengths / _MARGIN, scale * np.pi / earlier.spacing
+        corners = earlier.centre + SIDES * lengths / 2
+        # Where waves leave, the targets set the length. The long steps of a far coarser run may
+        # have kept them from leaving.
+        for axis in drained_axes:
+            corners[:, axis] = earlier.centre[axis] + SIDES[:, 0] * earlier.lengths[axis] / 2 / _MARGIN
+            if accuracy > _FAR_COARSER * self.resolution.accuracy:
+                enough = self.setting.targets.ends[axis] + SIDES[:, 0] * _STRIP_CELLS * np.pi / waves[axis]
+                least = needed.centre[axis] + SIDES[:, 0] * needed.lengths[axis] / 2
+                corners[:, axis] = np.clip(enough, np.minimum(corners[:, axis], least), np.maximum(corners[:, axis], least))
+        centre, lengths = corners.mean(axis=0), np.ptp(corners, axis=0)
         spare = (lengths - needed.lengths / _GROWTH) / 2
-        if needed.carrier.any() or (np.abs(needed.centre - earlier.centre) > spare).any():
+        if needed.carrier.any() or (np.abs(needed.centre - centre) > spare).any():
             return needed
         waves = np.maximum(waves / math.sqrt(_MARGIN), np.pi / needed.spacing)
         return self._surveyed(
-            earlier.centre, earlier.carrier, lengths, waves, earlier.carrier, span
+            centre, earlier.carrier, lengths, waves, earlier.carrier, span
         )
 
     def is_worth_moving(self, box: Box, new: Box) -> bool:

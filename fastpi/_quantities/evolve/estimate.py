@@ -19,6 +19,8 @@ _CHANGE_FACTOR = 1.25
 # make one such change small, so the error is at least these multiples of the last two. Walls on
 # their outline gain more from each run, and more steadily.
 _SLOWEST_RATIO, _ERRATIC_FACTORS, _OUTLINED_FACTORS = 1.4, (2.0, 0.55), (1.25, 0.3)
+# A kink that accounts for less than this share of a change does not slow convergence yet.
+_KINK_SHARE = 0.3
 # Few targets can agree by chance, so the change of the whole final state counts by this share.
 _WHOLE_STATE_SHARE = 1 / 3
 # A smaller share of the norm is lost in the rounding of its sum.
@@ -65,12 +67,12 @@ class Estimator:
 
     def judge(self, run: Run, solution: Solution) -> Iterator[Solution]:
         """The solution with its estimated errors, unless it is too early to tell."""
-        self.is_erratic |= bool(run.met.nonsmooth)
         last, self.last = self.last, (run, solution)
         errors = solution.errors + self.setting.start.noise + self._unseen_spike(run)
         is_exact = self.setting.is_free and not run.met.drops
         if last is not None:
             self.changes.append(self._change(run, solution, *last))
+            self.is_erratic |= self._from_kinks(run) > _KINK_SHARE * self.change
             errors = errors + self._from_changes(run) + self._unseen_waves(run, last[0])
         elif not is_exact:
             errors = errors + 1.0
@@ -85,6 +87,15 @@ class Estimator:
         if self.is_done or self.error < _MEANINGLESS:
             yield replace(estimate, reason=ROUNDING if at_rounding else self._cause(run))
 
+    def _from_kinks(self, run: Run) -> float:
+        """A generous guess at the error that the jumps and kinks of V leave."""
+        if not run.met.nonsmooth:
+            return 0.0
+        if self.setting.N is not None or run.resolution.spacing is not None:
+            return math.inf
+        k = float(min(run.planner.resonant_waves.min(), np.pi / run.box.spacing.max()))
+        return max(self.setting.scattering(feature, k) for feature in run.met.nonsmooth)
+
     def _change(self, run: Run, solution: Solution, before: Run, earlier: Solution) -> Real:
         """Two wrong runs can agree at the targets, above all if ψ misses them in both."""
         change, packet, other = solution.distance(earlier), run.packet, before.packet
@@ -94,10 +105,14 @@ class Estimator:
         if (np.abs(place - other_place) > spread + other_spread).any():
             return change + 1.0
         is_plain = not (run.met.drops or before.met.drops or run.met.is_complex or self.is_erratic)
+        is_plain &= not run.met.nonsmooth
         if is_plain and self.setting.N is None:
             # The closing kicks differ, but they change only the phase.
             other = other.on_grid(run.grids, packet.centre, packet.carrier)
             gap = np.abs(packet.u) - np.abs(other.u) * abs(other.amplitude / packet.amplitude)
+            for axis in run.outflow.axes | before.outflow.axes:
+                (low, high), y = self.setting.targets.ends[axis], packet.points()[axis]
+                gap *= (low <= y) & (y <= high)
             change[:, -1] = np.maximum(change[:, -1], _WHOLE_STATE_SHARE * np.abs(gap).max())
         return change
 
@@ -109,7 +124,8 @@ class Estimator:
         ratio = max(float(earlier.max() / max(last.max(), np.finfo(float).tiny)), _SLOWEST_RATIO)
         least, share = _OUTLINED_FACTORS if run.sources else _ERRATIC_FACTORS
         factor = max(least, _CHANGE_FACTOR / (ratio - 1))
-        return np.asarray(np.maximum(factor * last, share * earlier))
+        most_hidden = math.inf if self.setting.start.is_nonsmooth else self._from_kinks(run)
+        return np.asarray(np.maximum(factor * last, np.minimum(share * earlier, most_hidden)))
 
     def _unseen_spike(self, run: Run) -> float:
         """The effect of a spike with sheer sides that can lie between the points of every run."""

@@ -20,8 +20,12 @@ from fastpi.kernels._stepping import SampledKicks, rotate_phases
 
 # Values of V that are evaluated at once, so that NumPy's temporaries stay in the cache.
 _CHUNK = 2**14
+# A drive has no temporaries, and takes so many times more.
+_DRIVE_CHUNKS = 8
 # A drive is fitted to at least so many snapshots, each at this place within its interval.
 _FEWEST_SNAPSHOTS, _ARBITRARY, _MOST_SNAPSHOT_POINTS = 5, 0.4142, 2**22
+# Once a box has served so many blocks, its drive is fitted for all times.
+_BLOCKS_BEFORE_LASTING = 2
 # A negative weight turns absorption into gain. Where that exceeds this exponent the other kicks
 # leave nothing of ψ, and more would only amplify rounding errors.
 _MOST_BACKWARD_GAIN = 3.0
@@ -63,6 +67,8 @@ class Kicks:
         self._known: _Factors | None = None
         is_interpolated = self.nonsmooth is not None and self.nonsmooth.is_interpolated
         self._is_separable = setting.N is None and not (self.is_moving or is_interpolated)
+        self._drives = 0
+        self._lasting_drive: Drive | None = None
         self._whole = kernel_box([(0, size) for size in box.shape])
 
     def blocks(self, centre: Real, start: int, stop: int) -> Iterator[tuple[slice, SampledKicks]]:
@@ -74,7 +80,8 @@ class Kicks:
             return
         drive = self._drive(times[start:stop])
         if drive:
-            weights, count = drive.weights(self.setting.potential, times[start:stop]), 4 * count
+            weights = drive.weights(self.setting.potential, times[start:stop])
+            count *= _DRIVE_CHUNKS
             self._note(drive.gains)
         for first in range(start, stop, count):
             part = slice(first, min(first + count, stop))
@@ -114,20 +121,32 @@ class Kicks:
             self.is_complex = True
 
     def _drive(self, times: Real) -> Drive | None:
-        """V as a few terms, if it has been so far and that saves time."""
+        """V as a few terms at these times, if it has been so far and that saves time."""
         if not self._is_separable:
             return None
-        # Between knots V is a polynomial in t, so no term is absent at an arbitrary time there.
-        knots, first, last = self.setting.base.times, times.min(), times.max()
-        inner = knots[(first < knots) & (knots < last)]
-        edges = np.union1d(np.linspace(first, last, _FEWEST_SNAPSHOTS + 1), inner)
-        sampled = edges[:-1] + _ARBITRARY * np.diff(edges)
+        if self._lasting_drive:
+            return self._lasting_drive
+        sampled = self._snapshot_times(times.min(), times.max())
         if not 0 < sampled.size <= min(times.size / 2, _MOST_SNAPSHOT_POINTS / self.box.points):
             return None
-        snapshots, lines = self._values(self.box.centre, sampled, 0.0), self._lines(self.box.centre)
-        drive = Drive.fitted(self.setting.potential, lines, snapshots, float(sampled[0]))
-        self._is_separable = drive is not None
+        drive = self._fitted_drive(sampled)
+        self._is_separable, self._drives = drive is not None, self._drives + 1
+        if drive and self._drives == _BLOCKS_BEFORE_LASTING:
+            sampled = self._snapshot_times(0.0, self.setting.duration)
+            if sampled.size * self.box.points <= _MOST_SNAPSHOT_POINTS:
+                self._lasting_drive = self._fitted_drive(sampled)
         return drive
+
+    def _snapshot_times(self, first: float, last: float) -> Real:
+        """Between knots V is a polynomial in t, so no term is absent at an arbitrary time there."""
+        knots = self.setting.base.times
+        inner = knots[(first < knots) & (knots < last)]
+        edges = np.union1d(np.linspace(first, last, _FEWEST_SNAPSHOTS + 1), inner)
+        return np.asarray(edges[:-1] + _ARBITRARY * np.diff(edges))
+
+    def _fitted_drive(self, times: Real) -> Drive | None:
+        snapshots, lines = self._values(self.box.centre, times, 0.0), self._lines(self.box.centre)
+        return Drive.fitted(self.setting.potential, lines, snapshots, float(times[0]))
 
     def _packed(self, energies: Real, gains: Real | None, part: slice) -> SampledKicks:
         strengths = -self.splitting.weights[part] / self.setting.problem.hbar

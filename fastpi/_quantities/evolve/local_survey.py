@@ -90,6 +90,14 @@ class LocalSurvey:
         # A faint kink fades from sight before it is recognised, and passes for a narrow feature.
         return _local(box, found, self._covering(box, _CLOSER_LOOK * self.accuracy))
 
+    def spectrum_within(self, box: Real) -> tuple[Real, np.ndarray]:
+        """For each axis, the bandwidth of V, and whether V is free of jumps and kinks along it.
+
+        A wider survey would blur the features beside `box` into it, so this one ends there.
+        """
+        found = self._scanned(box, self.accuracy, has_margin=False)
+        return _local(box, found, found).bandwidth, ~_nonsmooth_axes(box, found)
+
     def has_cliff(self, box: Real, waves: Real) -> bool:
         """Whether V falls away for good on some side of `box`, enough to give these wavenumbers."""
         distances, problem = _CLIFF_DISTANCES[:, None] * _half(box), self.problem
@@ -124,35 +132,43 @@ class LocalSurvey:
             inside = (known[0] <= box[0]).all() and (box[1] <= known[1]).all()
             if inside and (_half(known) <= _MOST_SPARE * spare * _half(box)).all():
                 return found
+        wider = box.mean(axis=0) + SIDES * spare * _half(box)
+        self.surveys[accuracy].append((wider, self._scanned(wider, accuracy, has_margin=True)))
+        return self.surveys[accuracy][-1][1]
+
+    def _scanned(self, box: Real, accuracy: float, has_margin: bool) -> Findings:
         hbar, T = self.problem.hbar, float(self.time_slices.times[-1])
-        middle, half = box.mean(axis=0), spare * _half(box)
+        middle, half = box.mean(axis=0), _half(box)
         mass = hbar * T / (2 * _FRESNEL_SHARE[half.size] * half) ** 2
         points = middle + SIDES * half * TRUSTED
-        whole = without_quadratic(self.problem.potential, mass)
         patch = _Patch(
-            **vars(whole),
+            **vars(without_quadratic(self.problem.potential, mass)),
             walled=self.potential,
             height=_COMPRESSED_ACTION * hbar / T,
-            box=middle + SIDES * core_box(points, mass, hbar, T)[1],
+            box=middle + SIDES * core_box(points, mass, hbar, T)[1] if has_margin else box,
         )
-        found = scan_potential(patch, points, hbar, self.time_slices, accuracy, half)
-        self.surveys[accuracy].append((middle + SIDES * half, found))
-        return found
+        return scan_potential(patch, points, hbar, self.time_slices, accuracy, half)
 
 
 def _local(box: Real, found: Findings, closer: Findings) -> LocalFindings:
     """The bandwidth in `found`, away from the jumps and kinks in `closer`."""
-    bandwidth, is_nonsmooth = [], False
+    bandwidth = []
     for cells, others, (low, high) in zip(found.cells, closer.cells, box.T, strict=True):
         starts, stops = others.low[others.nonsmooth, None], others.high[others.nonsmooth, None]
-        is_nonsmooth |= bool(((stops > low) & (starts < high)).any())
         margin = _STENCIL_CELLS * (cells.high - cells.low)
         kept = ((cells.high < starts - margin) | (cells.low > stops + margin)).all(axis=0)
         kept &= (cells.high > low) & (cells.low < high) & (cells.level == 0)
         bandwidth.append(cells.bandwidth[kept].max(initial=0.0))
     # An edge in the plane is found at some of its points, which may all lie outside the box.
     near = [f for f in closer.nonsmooth if box.shape[1] > 1 or box[0] <= f.point <= box[1]]
-    return LocalFindings(np.array(bandwidth), near if is_nonsmooth else [])
+    return LocalFindings(np.array(bandwidth), near if _nonsmooth_axes(box, closer).any() else [])
+
+
+def _nonsmooth_axes(box: Real, found: Findings) -> np.ndarray:
+    axes = zip(found.cells, box.T, strict=True)
+    return np.array(
+        [(c.nonsmooth & (c.high > low) & (c.low < high)).any() for c, (low, high) in axes]
+    )
 
 
 def _half(box: Real) -> Real:

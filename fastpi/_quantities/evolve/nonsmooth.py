@@ -150,7 +150,7 @@ class NonsmoothPotential:
 
         points = np.prod([line.size for line in self.lines])
         self.setting.budget.spent += _WORK_PER_POINT * points + _FIXED_WORK
-        values = band_limited(V, self.lines, samples)
+        values = band_limited(V, self.lines, samples, is_slight=not self.is_strong)
         if self.blurred:
             values = np.asarray(values + self.blurred.on_grid(self.lines, t, samples))
         return values

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from fastpi._grids.grid import Grid
 from fastpi._model.solution import Report, Solution
 from fastpi._quantities.evolve.boxes import Box, Planner
 from fastpi._quantities.evolve.kicks import Kicks
+from fastpi._quantities.evolve.outflow import Outflow
 from fastpi._quantities.evolve.packet import Extent, Packet, weight
 from fastpi._quantities.evolve.potential import Forces
 from fastpi._quantities.evolve.readout import at_targets
@@ -26,8 +28,8 @@ from fastpi._survey.zoom import Irregularity
 # A failed check repeats a block of stages. Blocks are a small share of the run, but have enough
 # point updates to outweigh their own overhead.
 _BLOCKS, _LEAST_BLOCK_WORK = 24, 2**16
-# By dimension, a box of up to so many points is reused by the next run, which needs fewer blocks.
-_SMALL_BOX, _FEW_BLOCKS = {1: 2**10, 2: 2**13, 3: 2**15}, 8
+# A run that starts in the last box of the one before needs only so many.
+_FEW_BLOCKS = 8
 # A travelling box that cannot keep up with a force gets shorter blocks, down to this length.
 _SHORTEST_BLOCK = 16
 # The checks are absolute, so within a block the norm may change by no more than this factor.
@@ -37,14 +39,17 @@ _MOST_GAIN_IN_A_STEP, _LARGEST_AMPLITUDE = math.exp(12), 1e250
 _NOISE_MARGIN_UNDER_GAIN = 100.0
 # The noise floor is an estimate, so repeated near misses raise the limit, up to a ceiling.
 _STUBBORN, _NEAR_MISS, _CONCESSION, _LARGEST_CONCESSION = 6, 30.0, 4.0, 1e-7
+_LEAST_FADING = 1.2
 # Waves above this share of the resonant wavenumber are taken for artefacts of the steps. They may
 # pass the ends of the box up to this multiple of the accuracy, since the next run will show them.
 _NEARLY_RESONANT, _ARTEFACT_ALLOWANCE = 0.9, 30.0
 # A packet that fills less than this share of its box may be better off in a new one.
 _ROOMY = 0.4
 _LOOSEST_LIMIT = 1e-2
-# In point updates: the overhead of a stage, and the cost per point of setting up a box.
-_STAGE_WORK, _BOX_WORK = 100, 40
+# In point updates: the overhead of a stage, and the cost of a new box, for each point and besides.
+_STAGE_WORK, _BOX_WORK, _FIXED_BOX_WORK = 100, 40, 2e5
+# The top band of a smooth state holds several times as much as the grid aliases.
+_BAND_ALLOWANCE = 4.0
 # Band-limiting finds a spike that is this many times as thin as a cell.
 _THINNEST_SEEN = 12.0
 _AMPLIFIED = "Im V > 0 amplifies ψ beyond control; lower Im V or T, or raise N"
@@ -69,6 +74,17 @@ class Encounters:
     """The relative amplitude of what started inside a tall wall, and was removed."""
 
 
+class Precedent(NamedTuple):
+    """What a run tells the next about its boxes."""
+
+    box: Box
+    """The last."""
+    accuracy: float
+    drained_axes: set[int]
+    most_stages: float
+    """With fewer than these, staying in that box costs less than growing to it again."""
+
+
 class Run:
     """Takes a packet through one splitting."""
 
@@ -84,27 +100,28 @@ class Run:
         splitting: Splitting,
         resolution: RunResolution,
         watch: Watch,
-        reusable: tuple[Box, float] | None = None,
+        precedent: Precedent | None = None,
     ) -> None:
-        """`reusable` is a box that served an earlier run, and the accuracy of that run."""
-        self.reusable = reusable
-        self.setting, self.splitting, self.resolution, self.watch = (
-            setting,
-            splitting,
-            resolution,
-            watch,
-        )
+        self.setting, self.splitting, self.resolution = setting, splitting, resolution
+        is_usable = precedent is not None and splitting.stages < precedent.most_stages
+        self.watch, self.precedent = watch, precedent if is_usable else None
+        self.outflow = Outflow(setting, self.precedent.drained_axes if self.precedent else ())
         self.planner = Planner(setting, resolution, splitting)
         self.sigma = np.outer(setting.rotation * setting.mobility, splitting.drifts).astype(complex)
         self.strongest_kick = splitting.weights.max() * setting.rotation.real / setting.problem.hbar
         self.met, self.report = Encounters(), Report()
         self.packet = setting.initial(resolution.k_max)
         self.first_norm = self.packet.norm
-        self.longest_block = max(splitting.stages // (_FEW_BLOCKS if reusable else _BLOCKS), 1)
+        self.longest_block = max(splitting.stages // (_FEW_BLOCKS if is_usable else _BLOCKS), 1)
         self.stage, self.block_stages = 0, self.longest_block
         self.accuracy = self.limit = self.conceded = resolution.accuracy
         self.truncation = self.rounding = 0.0
         """The errors so far, as norms."""
+        self.noisy_failures, self.failed_checks = 0, np.zeros((2, setting.problem.dim))
+        self.updates = self.box_work = 0.0
+        """In point updates: the stages that have passed, and all that changes of box have cost."""
+        is_smooth = setting.N is None and resolution.spacing is None
+        self.allowances = np.array([[_BAND_ALLOWANCE if is_smooth else 1.0], [1.0]])
 
     def solve(self) -> Solution:
         setting, outputs, spent = self.setting, self.splitting.outputs, self.setting.budget.spent
@@ -137,17 +154,21 @@ class Run:
     def sources(self) -> WallSources | None:
         return self.kicks.nonsmooth.sources if self.kicks.nonsmooth else None
 
-    def reusable_box(self) -> tuple[Box, float] | None:
-        """The last box, if it is so small that growing it again would cost more than it saves."""
+    def as_precedent(self) -> Precedent | None:
         box = self.box
-        is_plain = not (box.carrier.any() or box.drops or self.met.nonsmooth or self.kicks.gain > 0)
-        is_small = box.points <= _SMALL_BOX[box.shape.size]
-        return (box, self.accuracy) if is_plain and is_small else None
+        if box.carrier.any() or box.drops or self.kicks.gain > 0:
+            return None
+        idle = max(box.points - self.updates / self.splitting.stages, 1.0)
+        # A run that stayed in one box has not seen what growing costs.
+        work = max(self.box_work, self.precedent.most_stages * idle if self.precedent else 0.0)
+        return Precedent(box, self.accuracy, self.outflow.axes, work / idle)
 
     def _start(self) -> None:
         box = self._fitted(self.block_stages)
-        if self.reusable:
-            box = self.planner.like(*self.reusable, box, self.splitting.span(0, self.block_stages))
+        if self.precedent:
+            earlier, accuracy, drained_axes, _ = self.precedent
+            span = self.splitting.span(0, self.block_stages)
+            box = self.planner.like(earlier, accuracy, drained_axes, box, span)
         self._enter(box)
         if self.walls:
             self.packet, self.met.misplaced = self.walls.emptied(self.packet)
@@ -174,6 +195,7 @@ class Run:
                 self._accept(after, stop, failures)
                 return
             else:
+                self.box_work += u.size * (stop - self.stage) / 2
                 self._mend(checks, u, stop, failures)
 
     def _outruns_checks(self, growth: float) -> bool:
@@ -183,16 +205,20 @@ class Run:
         count = self.block_stages
         if not (self.box.carrier.any() or self.kicks.is_complex or self.box.drops):
             count = max(count, min(_LEAST_BLOCK_WORK // self.packet.u.size, _BLOCKS // 3 * count))
-        return min(self.stage + count, last)
+        between_drains = self.outflow.interval / self.setting.duration * self.splitting.stages
+        return min(self.stage + min(count, math.ceil(between_drains)), last)
 
     def _take_steps(self, stop: int) -> tuple[Complex, Real]:
         """u after the block, and for each axis the amplitude in the top band and at the ends."""
         u, checks = self.packet.u.copy(), np.zeros((2, self.packet.u.ndim))
+        splitting, budget = self.splitting, self.setting.budget
+        time_left = self.setting.duration - splitting.times[self.stage] + splitting.longest_step
+        self.outflow.drain(u, float(time_left), self.limit / 2)
         for part, kicks in self.kicks.blocks(self.packet.centre, self.stage, stop):
-            sigma, budget = self.sigma[:, part], self.setting.budget
+            sigma, limit = self.sigma[:, part], self.limit * self.allowances.max()
             walls = partial(self._kick_walls, u, part.start) if self.sources else None
-            _, *found = take_steps(u, self.grids, sigma, kicks, self.limit, budget, walls)
-            checks = np.maximum(checks, found)
+            _, *found = take_steps(u, self.grids, sigma, kicks, limit, budget, walls)
+            checks = np.maximum(checks, np.array(found) / self.allowances)
             if not checks.max() <= self.limit:
                 break
         return u, checks
@@ -205,11 +231,15 @@ class Run:
     def _mend(self, checks: Real, u: Complex, stop: int, failures: int) -> None:
         """Choose a better box for a block whose checks have failed."""
         coarse, narrow = checks > self.limit
+        if not coarse.any() and self.outflow.open(np.flatnonzero(narrow).tolist()):
+            return
         allowed = _ARTEFACT_ALLOWANCE * self.resolution.accuracy
         if not coarse.any() and 2 * checks.max() < allowed and self._is_artefact(u, narrow):
             self.limit = self.conceded = 2 * max(self.limit, float(checks.max()))
             return
-        if failures >= _STUBBORN and checks.max() < _NEAR_MISS * self.limit:
+        self.noisy_failures = self.noisy_failures * bool(failures) + self._is_noise(checks, stop)
+        self.failed_checks = checks
+        if self.noisy_failures >= _STUBBORN:
             raised = min(_CONCESSION * self.accuracy, _LARGEST_CONCESSION)
             self.accuracy = max(self.accuracy, raised)
             self.limit = max(self.limit, self.accuracy)
@@ -224,6 +254,19 @@ class Run:
             new = self._fitted(stop)
             box = new if self.planner.is_worth_moving(box, new) else box
         self._enter(box)
+
+    def _is_noise(self, checks: Real, stop: int) -> bool:
+        """Whether these checks just fail, though no wave can be the cause.
+
+        A wave in the top band fades on a finer grid, and one at the ends needs time to get there.
+        """
+        (coarse, narrow), box = checks > self.limit, self.box
+        has_faded = checks[0] < self.failed_checks[0] / _LEAST_FADING
+        gaps = box.lengths / 2 - np.abs(self.packet.support(self.limit / 4) - box.centre).max(axis=0)
+        flight = np.ptp(self.splitting.span(self.stage, stop)) + self.splitting.longest_step
+        can_arrive = np.abs(self.setting.mobility) * np.pi / box.spacing * flight > gaps
+        is_wave = (coarse & has_faded) | (narrow & can_arrive & (gaps > box.lengths / 8))
+        return bool(checks.max() < _NEAR_MISS * self.limit and not is_wave.any())
 
     def _is_artefact(self, u: Complex, narrow: np.ndarray) -> bool:
         """Whether the waves at these ends are so fast that a step turns them by about 2π.
@@ -269,13 +312,15 @@ class Run:
         setting, met, remaining = self.setting, self.met, self.splitting.stages - self.stage
         self.watch(box, self.extent)
         setting.budget.require(box.points, box.shape.size, remaining)
-        setting.budget.spent += _BOX_WORK * box.points
+        spent = setting.budget.spent
+        setting.budget.spent += _BOX_WORK * box.points + _FIXED_BOX_WORK
         self.box, self.grids = box, self.planner.grids(box)
         packet = self.packet.on_grid(self.grids, box.centre, box.carrier)
-        self.packet, self.kicks = (
-            packet.with_values(packet.u),
-            Kicks(setting, self.splitting, box, self.resolution),
-        )
+        self.packet = packet.with_values(packet.u)
+        amplifies = self.stage > 0 and self.kicks.gain > 0
+        self.kicks = Kicks(setting, self.splitting, box, self.resolution)
+        self.outflow.enter(box, amplifies)
+        self.box_work += setting.budget.spent - spent
         self.truncation = max(self.truncation, self.accuracy / 4 * self.packet.norm)
         met.drops |= box.drops
         met.nonsmooth += [
@@ -320,6 +365,7 @@ class Run:
             self.block_stages = min(
                 self.block_stages + self.block_stages // 4 + 1, self.longest_block
             )
+        self.updates += after.u.size * (stop - self.stage)
         self.stage = stop
 
     def _read(self, row: int) -> Complex:

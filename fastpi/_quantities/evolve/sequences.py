@@ -36,8 +36,8 @@ _TAIL_ACCURACY = 1e-5
 # From one run to the next the steps multiply by at least the first factor, which leaves a fifth of
 # the error, and by at most the last, beyond which the prediction is poor.
 _LEAST_GROWTH, _PILOT_GROWTH, _MOST_GROWTH = 1.3, 1.5, 3.0
-# Before the steps are short enough for the full order, this is the least that is assumed.
-_SLOWEST_ORDER = 4
+# Runs that gain more slowly than this still radiate, which then ends faster than any power.
+_SLOWEST_ORDER = 3
 # The order that a slight kink leaves, and the least growth there.
 _AT_KINKS = 2.5, 1.7
 # Steps are chosen for this share of tol, so that the run after them confirms the result.
@@ -48,6 +48,8 @@ _GRID_ERROR = 2.0
 _UNCONVERGED = 0.1
 # Not a ratio of small integers, so that two grids never alias a wave alike.
 _FINER = 1.27
+# Less serves at a given N, and where V is smooth the grid only has to be another.
+_FINER_AT_GIVEN_N, _OTHER = 1.127, 1.03
 # In free flight every k_max serves about equally, and only has to differ.
 _FINER_IN_FREE_FLIGHT = 1.1
 # Im V can favour what a run neglects, so the next must neglect far less.
@@ -106,7 +108,9 @@ def _at_given_steps(setting: Setting, estimator: Estimator) -> Iterator[Solution
         run = Run(setting, splitting, resolution, lambda box, extent: None)
         yield from estimator.judge(run, run.solve())
         excess = np.clip(estimator.error / estimator.tol, 1.0, 100.0) if estimator.changes else 1.0
-        resolution = _next_resolution(run, resolution.accuracy / (_STRICTER * excess))
+        resolution = _next_resolution(
+            run, resolution.accuracy / (_STRICTER * excess), estimator.is_erratic
+        )
 
 
 def _for_smooth_potential(
@@ -121,7 +125,7 @@ def _for_smooth_potential(
     resolution = _first_resolution(setting, accuracy, scheme.drifts.size * counts.sum())
     runs: list[Solution] = []
     accuracies: list[float] = []
-    reusable = None
+    precedent = None
 
     def watch(box: Box, extent: Extent) -> None:
         is_early = resolution.accuracy >= _TAIL_ACCURACY or not runs
@@ -133,10 +137,10 @@ def _for_smooth_potential(
 
     for number in itertools.count(1):
         splitting = _composed(setting, scheme, counts)
-        run = Run(setting, splitting, resolution, watch, reusable)
+        run = Run(setting, splitting, resolution, watch, precedent)
         runs = [*runs[1 - _EXTRAPOLATED :], run.solve()]
         yield from estimator.judge(run, combine(runs) if is_damped else runs[-1])
-        reusable = run.reusable_box()
+        precedent = run.as_precedent()
         accuracies.append(run.accuracy)
         if is_damped:
             counts, accuracy = first * _MULTIPLES[number], final_accuracy
@@ -145,7 +149,7 @@ def _for_smooth_potential(
             counts, accuracy = np.ceil(counts * growth), max(expected, final_accuracy)
         # Absorption leaves less of ψ for the neglected parts to be measured against.
         accuracy /= max(float(runs[-1].errors.max()) / run.accuracy, 1.0)
-        resolution = _next_resolution(run, accuracy)
+        resolution = _next_resolution(run, accuracy, estimator.is_erratic)
 
 
 def _predicted(
@@ -162,9 +166,8 @@ def _predicted(
         return least, 0.0
     if len(steps) > 2 and change > _GRID_ERROR * accuracies[-2]:
         gain = float(estimator.changes[-2].max()) / change
-        order = np.clip(
-            np.log(gain) / np.log(steps[-2] / steps[-3]), min(_SLOWEST_ORDER, order), order
-        )
+        observed = np.log(gain) / np.log(steps[-2] / steps[-3])
+        order = min(observed, order) if observed > _SLOWEST_ORDER else order
     error = change * (steps[-2] / steps[-1]) ** order
     growth = np.clip((error / (_AIM * estimator.tol)) ** (1 / order), least, _MOST_GROWTH)
     return growth, error / growth**order
@@ -177,7 +180,7 @@ def _for_jumps(
     intervals = np.diff(setting.base.times)
     jumps, accuracy, counts = tuple(findings.nonsmooth), _LOOSEST_ENDS, np.zeros(intervals.size)
     mobility, cell_time = np.abs(setting.mobility), _first_cell_time(setting, 0.0)
-    first_spacing, may_outline = np.sqrt(mobility * cell_time), True
+    first_spacing, may_outline, precedent = np.sqrt(mobility * cell_time), True, None
     # The thin tip of a wall passes for a narrow feature, which sources need no grid to resolve.
     if not suit_outlines(jumps, setting, first_spacing):
         cell_time = _first_cell_time(setting, VISIBLE / 2 * findings.bandwidth)
@@ -191,13 +194,15 @@ def _for_jumps(
         resolution = RunResolution(
             accuracy, np.pi / spacing, spacing=spacing, jumps=jumps, outlined=outlined
         )
-        run = Run(setting, _composed(setting, STRANG, counts), resolution, lambda box, extent: None)
+        splitting = _composed(setting, STRANG, counts)
+        run = Run(setting, splitting, resolution, lambda box, extent: None, precedent)
         try:
             solution = run.solve()
         except UnsuitableWallsError:
             may_outline = False
             continue
         yield from estimator.judge(run, solution)
+        precedent = run.as_precedent()
         cell_time, jumps = cell_time / FINER_FOR_JUMPS**2, tuple(run.met.nonsmooth)
         accuracy = min(accuracy, _SHARE_AT_ENDS * max(estimator.error, estimator.tol))
 
@@ -225,13 +230,12 @@ def _first_resolution(setting: Setting, accuracy: float, stages: float) -> RunRe
     return RunResolution(accuracy, k_max, drops=setting.start.is_nonsmooth)
 
 
-def _next_resolution(run: Run, accuracy: float) -> RunResolution:
+def _next_resolution(run: Run, accuracy: float, is_erratic: bool) -> RunResolution:
     resolution, met, setting = run.resolution, run.met, run.setting
     stricter = _STRICTER_WITH_GAIN if met.is_complex and setting.N else _STRICTER
     accuracy = max(min(accuracy, resolution.accuracy / stricter), LEAST_ACCURACY)
-    fineness = resolution.fineness * _FINER ** (
-        1 / 2 if setting.N else 1 if met.nonsmooth else 1 / 8
-    )
+    finer = _FINER_AT_GIVEN_N if setting.N else _FINER if met.nonsmooth and is_erratic else _OTHER
+    fineness = resolution.fineness * finer
     resolution = resolution._replace(accuracy=accuracy, fineness=fineness)
     if not met.drops:
         return resolution

@@ -13,12 +13,10 @@ from fastpi._model.hamiltonian import without_quadratic
 from fastpi._model.problem import Problem
 from fastpi._model.targets import Targets
 from fastpi._model.time_slices import TimeSlices
+from fastpi._quantities.evolve.exterior import Exterior
 from fastpi._quantities.evolve.images import with_images
 from fastpi._quantities.evolve.initial import Start
-from fastpi._quantities.evolve.local_survey import (
-    LocalFindings,
-    LocalSurvey,
-)
+from fastpi._quantities.evolve.local_survey import LocalFindings, LocalSurvey
 from fastpi._quantities.evolve.packet import Extent, Packet
 from fastpi._quantities.evolve.potential import BULK, Forces, WalledPotential
 from fastpi._support.limits import Budget
@@ -33,6 +31,8 @@ FINER_FOR_JUMPS = 1.41
 
 # A jump or kink that scatters this much of a wave sets the error of any affordable run.
 _STRONG_SCATTERING = 1e-3
+# The waves beyond k add up to about the height of a jump or kink on that scale, over ħ²k²/m.
+_SCATTERING_PER_HEIGHT = 3.0
 # On a grid 16 times as fine a kink looks 16 times as small, and anything smoother 256 times.
 _ZOOM, _MOST_SHRINKAGE = 16, 64
 # The survey chooses its snapshots of a changing V from the knots and this many even times.
@@ -135,6 +135,10 @@ class Setting:
             times = np.union1d(times, (self.base.times[1:] + self.base.times[:-1]) / 2)
         return LocalSurvey(self.potential, times, accuracy_for(self.problem.tol))
 
+    @cached_property
+    def exterior(self) -> Exterior:
+        return Exterior(self.survey, self.base.times)
+
     def findings_within(self, box: Real) -> LocalFindings:
         if self.is_free:
             return LocalFindings(np.zeros(self.problem.dim), [])
@@ -151,6 +155,12 @@ class Setting:
             jump /= length * self.k_typical
         kinetic = self.problem.hbar * np.abs(self.mobility).min() * self.k_typical**2
         return bool(jump > _STRONG_SCATTERING * kinetic)
+
+    def scattering(self, feature: Irregularity, k: float) -> float:
+        """About the amplitude that a jump or kink gives to the waves beyond k."""
+        kinetic = self.problem.hbar * np.abs(self.mobility).min() * k**2
+        height = feature.jump_at(min(1 / k, float(feature.spacings[0])))
+        return float(_SCATTERING_PER_HEIGHT * height / kinetic)
 
 
 def is_sheer(feature: Irregularity, length: float) -> bool:

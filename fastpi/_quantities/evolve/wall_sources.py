@@ -36,8 +36,8 @@ _LEAST_COMPLIANCE = 1e-7
 _STEP_DIGITS, _KEPT_FACTORS = 5, 3
 # Targets whose near field is found at once.
 _CHUNK = 2**11
-# In point updates: what an entry of the matrix costs once and at each step, and a step besides.
-_ENTRY_WORK, _ENTRY_STEP_WORK, _STEP_WORK = 60.0, 0.5, 3e4
+# In point updates: the outline, an entry of the matrix once and at each step, and a step besides.
+_OUTLINE_WORK, _ENTRY_WORK, _ENTRY_STEP_WORK, _STEP_WORK = 2e6, 40.0, 0.5, 3e4
 _ENTRY_BYTES = 200
 
 
@@ -51,6 +51,7 @@ class WallSources:
         self._pairs = pairs_within(self.sources.middles, 2 * near_field.RADIUS)
         budget = setting.budget
         budget.resources.require(budget.advice, memory=_ENTRY_BYTES * self._pairs[0].size)
+        budget.spent += _OUTLINE_WORK + _ENTRY_WORK * self._pairs[0].size
         spreading = near_field.spreading(self.sources, self.surface.shape)
         self.nodes = np.unique(spreading.indices)
         """The points of the grid that the sources reach."""
@@ -100,7 +101,7 @@ class WallSources:
     def _factorised(self, a: float) -> Any:
         from scipy.sparse import linalg
 
-        self.setting.budget.spent += _ENTRY_WORK * self._pairs[0].size
+        self.setting.budget.spent += _ENTRY_WORK * self._pairs[0].size * bool(self._factors)
         rows, columns = (index[self._pairs[0] <= self._pairs[1]] for index in self._pairs)
         field = near_field.between(self.sources.take(rows), self.sources.take(columns), a)
         diagonal = field + self.compliances[rows] + _LEAST_COMPLIANCE
