@@ -137,12 +137,15 @@ def _confirmed_cells(f: Function, lines: list[Real], spacing: Real, nodes: int) 
     """Which cells are near a jump or kink that also shows with half the spacing."""
     from scipy import ndimage
 
-    halves = [line[0] + h / 2 * np.arange(2 * line.size) for line, h in zip(lines, spacing, strict=True)]
+    halves = [
+        line[0] + h / 2 * np.arange(2 * line.size) for line, h in zip(lines, spacing, strict=True)
+    ]
     near = _nonsmooth_cells(f, halves, spacing / 2, f(np.ix_(*halves)), nodes)[0]
     near = ndimage.maximum_filter(near, nodes + 1)[(slice(None, None, 2),) * len(lines)]
     return np.asarray(near & _whole_stencils(near.shape, nodes))
 
 
+@functools.lru_cache(maxsize=2)
 def _whole_stencils(shape: tuple[int, ...], nodes: int) -> np.ndarray:
     return np.pad(np.ones(np.subtract(shape, nodes - 1), bool), (nodes // 2 - 1, nodes // 2))
 

@@ -7,6 +7,7 @@ beyond `k_max` are dropped, and later runs with a higher `k_max` show whether th
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,6 +36,8 @@ _FOLLOWED = 1.7
 _MARGIN, _GROWTH = 1.08, 1.12
 # A block that keeps failing gets up to this power of that factor.
 _FASTEST_GROWTH = 6
+# Below this many points, spare ones cost less than further attempts, so the power rises sooner.
+_TINY_BOX = 512
 # A travelling box needs V anew at every step, which costs about this much more.
 _COST_OF_MOTION = 3.0
 # A box at rest is kept and enlarged, as in a trap it will be needed again, unless a new one is
@@ -42,7 +45,8 @@ _COST_OF_MOTION = 3.0
 _WORTH_SHRINKING = 0.5
 # In a trap, the reach of a state in x and in k grows as about this power of the digits kept.
 _REACH_EXPONENT = 0.4
-_FAR_COARSER, _STRIP_CELLS = 10.0, 40
+# Beyond the targets, about so many cells let waves leave.
+_STRIP_CELLS = 40
 _MOST_POINTS = 2.0**60
 
 
@@ -73,8 +77,27 @@ class Box:
         return self.shape * self.spacing
 
     @property
+    def corners(self) -> Real:
+        return np.asarray(self.centre + SIDES * self.lengths / 2)
+
+    @property
     def drops(self) -> bool:
         return bool(np.isfinite(self.k_max).any())
+
+
+class Precedent(NamedTuple):
+    """What a run tells the next about its boxes."""
+
+    box: Box
+    """The last."""
+    accuracy: float
+    drained_axes: set[int]
+    most_stages: float
+    """With fewer than these, staying in that box costs less than growing to it again."""
+    is_pilot: bool
+    """Whether its steps were far longer than those to come."""
+    unabsorbed: Real | None
+    """If V absorbs, the corners of the region that ψ was seen in."""
 
 
 class Planner:
@@ -134,7 +157,8 @@ class Planner:
         self, box: Box, extent: Extent, failed: np.ndarray, failures: int, span: Real
     ) -> Box:
         """`box`, finer or longer along the axes whose top band or ends have `failed`."""
-        (coarse, narrow), growth = failed, _GROWTH ** np.clip(failures - 2, 1, _FASTEST_GROWTH)
+        haste = 2 * failures - 1 if box.points < _TINY_BOX else failures - 2
+        (coarse, narrow), growth = failed, _GROWTH ** np.clip(haste, 1, _FASTEST_GROWTH)
         waves = np.pi / box.spacing * np.where(coarse, growth, 1.0)
         lengths = box.lengths * np.where(narrow, growth, 1.0)
         drops = np.isfinite(box.k_max) | box.is_tied
@@ -154,29 +178,27 @@ class Planner:
         larger = replace(larger, centre=box.centre + shift * ~self.is_periodic)
         return self.resurveyed(larger, extent.mean_wave, span)
 
-    def like(
-        self, earlier: Box, accuracy: float, drained_axes: set[int], needed: Box, span: Real
-    ) -> Box:
-        """The last box of a run with that accuracy, scaled to this one, if it covers `needed`."""
-        scale = (math.log(self.resolution.accuracy) / math.log(accuracy)) ** _REACH_EXPONENT
-        lengths, waves = scale * earlier.lengths / _MARGIN, scale * np.pi / earlier.spacing
-        corners = earlier.centre + SIDES * lengths / 2
-        # Where waves leave, the targets set the length. The long steps of a far coarser run may
-        # have kept them from leaving.
-        for axis in drained_axes:
-            corners[:, axis] = earlier.centre[axis] + SIDES[:, 0] * earlier.lengths[axis] / 2 / _MARGIN
-            if accuracy > _FAR_COARSER * self.resolution.accuracy:
-                enough = self.setting.targets.ends[axis] + SIDES[:, 0] * _STRIP_CELLS * np.pi / waves[axis]
-                least = needed.centre[axis] + SIDES[:, 0] * needed.lengths[axis] / 2
-                corners[:, axis] = np.clip(enough, np.minimum(corners[:, axis], least), np.maximum(corners[:, axis], least))
+    def like(self, precedent: Precedent, needed: Box, span: Real) -> Box:
+        """The last box of an earlier run, scaled to this one's accuracy, if it covers `needed`."""
+        earlier, accuracy = precedent.box, self.resolution.accuracy
+        scale = (math.log(accuracy) / math.log(precedent.accuracy)) ** _REACH_EXPONENT
+        waves = np.pi / np.minimum(earlier.spacing * math.sqrt(_MARGIN) / scale, needed.spacing)
+        # Where waves leave, the targets set the length, and not the accuracy.
+        is_drained = np.isin(np.arange(waves.size), list(precedent.drained_axes))
+        half = np.where(is_drained, 1.0, scale) * earlier.lengths / _MARGIN / 2
+        corners = earlier.centre + SIDES * half
+        if precedent.unabsorbed is not None:
+            enough = precedent.unabsorbed + SIDES * self.hop * waves
+            corners = np.median([corners, enough, needed.corners], axis=0)
+        if precedent.is_pilot:  # Its long steps may have kept them from leaving.
+            enough = self.setting.targets.ends.T + SIDES * _STRIP_CELLS * np.pi / waves
+            trimmed = np.median([corners, enough, needed.corners], axis=0)
+            corners = np.where(is_drained, trimmed, corners)
         centre, lengths = corners.mean(axis=0), np.ptp(corners, axis=0)
         spare = (lengths - needed.lengths / _GROWTH) / 2
         if needed.carrier.any() or (np.abs(needed.centre - centre) > spare).any():
             return needed
-        waves = np.maximum(waves / math.sqrt(_MARGIN), np.pi / needed.spacing)
-        return self._surveyed(
-            centre, earlier.carrier, lengths, waves, earlier.carrier, span
-        )
+        return self._surveyed(centre, earlier.carrier, lengths, waves, earlier.carrier, span)
 
     def is_worth_moving(self, box: Box, new: Box) -> bool:
         return bool(box.carrier.any()) or new.cost < _WORTH_SHRINKING * box.cost

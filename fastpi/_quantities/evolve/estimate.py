@@ -38,6 +38,8 @@ _USEFUL_ERROR, _USEFUL_ERROR_AT_WALLS = {1: 1e-4, 2: 1e-3, 3: 1e-2}, 1e-2
 _MOST_RUNS = 24
 # Small changes that three more runs have not lowered by this factor are noise.
 _STALLED, _LOUDEST_NOISE = 4.0, 1e-5
+# Of the first norm.
+_NEARLY_ABSORBED = 1e-3
 # An estimate above this says nothing, so a limit that ends the runs there is a refusal.
 _MEANINGLESS = 0.5
 
@@ -72,7 +74,7 @@ class Estimator:
         is_exact = self.setting.is_free and not run.met.drops
         if last is not None:
             self.changes.append(self._change(run, solution, *last))
-            self.is_erratic |= self._from_kinks(run) > _KINK_SHARE * self.change
+            self.is_erratic |= self.from_kinks(run) > _KINK_SHARE * self.change
             errors = errors + self._from_changes(run) + self._unseen_waves(run, last[0])
         elif not is_exact:
             errors = errors + 1.0
@@ -87,14 +89,16 @@ class Estimator:
         if self.is_done or self.error < _MEANINGLESS:
             yield replace(estimate, reason=ROUNDING if at_rounding else self._cause(run))
 
-    def _from_kinks(self, run: Run) -> float:
-        """A generous guess at the error that the jumps and kinks of V leave."""
+    def from_kinks(self, run: Run, growth: float = 1.0) -> float:
+        """A generous guess at the error from jumps and kinks, with `growth` times the steps."""
         if not run.met.nonsmooth:
             return 0.0
         if self.setting.N is not None or run.resolution.spacing is not None:
             return math.inf
         k = float(min(run.planner.resonant_waves.min(), np.pi / run.box.spacing.max()))
-        return max(self.setting.scattering(feature, k) for feature in run.met.nonsmooth)
+        return max(
+            self.setting.scattering(feature, k * math.sqrt(growth)) for feature in run.met.nonsmooth
+        )
 
     def _change(self, run: Run, solution: Solution, before: Run, earlier: Solution) -> Real:
         """Two wrong runs can agree at the targets, above all if ψ misses them in both."""
@@ -122,9 +126,9 @@ class Estimator:
         earlier, last = self.changes[-2:][0], self.changes[-1]
         # If each change is smaller by the same ratio, those to come add up to this many times it.
         ratio = max(float(earlier.max() / max(last.max(), np.finfo(float).tiny)), _SLOWEST_RATIO)
-        least, share = _OUTLINED_FACTORS if run.sources else _ERRATIC_FACTORS
+        least, share = _OUTLINED_FACTORS if run.kicks.sources else _ERRATIC_FACTORS
         factor = max(least, _CHANGE_FACTOR / (ratio - 1))
-        most_hidden = math.inf if self.setting.start.is_nonsmooth else self._from_kinks(run)
+        most_hidden = math.inf if self.setting.start.is_nonsmooth else self.from_kinks(run)
         return np.asarray(np.maximum(factor * last, np.minimum(share * earlier, most_hidden)))
 
     def _unseen_spike(self, run: Run) -> float:
@@ -162,7 +166,7 @@ class Estimator:
             growth = FINER_FOR_JUMPS ** (2 + dim)
         if growth * work <= _MODEST_WORK[dim]:
             return True
-        has_walls = run.walls is not None
+        has_walls = run.kicks.walls is not None
         useful = max(_USEFUL_ERROR_AT_WALLS if has_walls else 0.0, _USEFUL_ERROR[dim])
         if error > useful:
             if self.tol >= useful:
@@ -184,7 +188,7 @@ class Estimator:
             distances = np.linalg.norm(points - self.setting.bulk.space.mean(axis=0), axis=1)
             nearest, width = points[distances.argmin()], np.ptp(self.setting.bulk.space, axis=0)
             place = describe_point(np.where(np.abs(nearest) < 1e-6 * width, 0.0, nearest))
-            kind = "a wall" if run.walls else "a jump or kink"
+            kind = "a wall" if run.kicks.walls else "a jump or kink"
             return (
                 f"V has {kind} near {place}, so finer grids gain little; accept this error by "
                 "raising tol, or smooth V"
@@ -193,6 +197,6 @@ class Estimator:
             return "psi0 has a jump, a kink or noise, so finer grids gain little; smooth it"
         if met.drops:
             return "steep or narrow parts of V throw some of ψ faster than a grid can follow"
-        if met.is_complex and run.packet.norm < 1e-3 * run.first_norm:
+        if met.is_complex and run.surviving < _NEARLY_ABSORBED:
             return "Im V absorbs nearly all of ψ, and errors are measured against what is left"
         return ROUNDING if self.error < 1e-10 else "finer grids and steps still change the result"

@@ -18,7 +18,7 @@ _SPARE = 0.75
 
 
 class Exterior:
-    """A region is given by its lower and upper corner. Waves enter it along `axis`, towards `side`."""
+    """A region is given by its two corners. Waves enter it along `axis`, towards `side`."""
 
     def __init__(self, survey: LocalSurvey, knots: Real) -> None:
         self.survey, self.potential, self.times = survey, survey.potential, knots[[0, -1]]

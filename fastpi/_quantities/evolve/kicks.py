@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from fastpi._quantities.evolve.nonsmooth import NonsmoothPotential
 from fastpi._quantities.evolve.packet import centred
 from fastpi._quantities.evolve.setting import RunResolution, Setting
 from fastpi._quantities.evolve.splitting import Splitting
+from fastpi._quantities.evolve.wall_sources import WallSources
+from fastpi._quantities.evolve.walls import Walls
 from fastpi._stitching.kicks import NO_KICKS, kernel_box
 from fastpi._support.types import Complex, Real, Values
 from fastpi.kernels._stepping import SampledKicks, rotate_phases
@@ -24,8 +27,8 @@ _CHUNK = 2**14
 _DRIVE_CHUNKS = 8
 # A drive is fitted to at least so many snapshots, each at this place within its interval.
 _FEWEST_SNAPSHOTS, _ARBITRARY, _MOST_SNAPSHOT_POINTS = 5, 0.4142, 2**22
-# Once a box has served so many blocks, its drive is fitted for all times.
-_BLOCKS_BEFORE_LASTING = 2
+# So many values cost about as much as the overhead of a fit.
+_FEW_SNAPSHOT_POINTS = 2**16
 # A negative weight turns absorption into gain. Where that exceeds this exponent the other kicks
 # leave nothing of ψ, and more would only amplify rounding errors.
 _MOST_BACKWARD_GAIN = 3.0
@@ -67,9 +70,15 @@ class Kicks:
         self._known: _Factors | None = None
         is_interpolated = self.nonsmooth is not None and self.nonsmooth.is_interpolated
         self._is_separable = setting.N is None and not (self.is_moving or is_interpolated)
-        self._drives = 0
-        self._lasting_drive: Drive | None = None
         self._whole = kernel_box([(0, size) for size in box.shape])
+
+    @property
+    def walls(self) -> Walls | None:
+        return self.nonsmooth.walls if self.nonsmooth else None
+
+    @property
+    def sources(self) -> WallSources | None:
+        return self.nonsmooth.sources if self.nonsmooth else None
 
     def blocks(self, centre: Real, start: int, stop: int) -> Iterator[tuple[slice, SampledKicks]]:
         """The kicks of these stages, a few at a time. The box is at `centre` for the first."""
@@ -82,7 +91,7 @@ class Kicks:
         if drive:
             weights = drive.weights(self.setting.potential, times[start:stop])
             count *= _DRIVE_CHUNKS
-            self._note(drive.gains)
+            self._note(drive.gains, times[start:stop][:1])
         for first in range(start, stop, count):
             part = slice(first, min(first + count, stop))
             if drive:
@@ -112,13 +121,16 @@ class Kicks:
         gains = values.imag if np.iscomplexobj(values) else None
         if gains is not None and (gains == gains[:1]).all():
             gains = gains[:1]
-        self._note(gains)
+        self._note(gains, times)
         return np.require(values.real, requirements=["C", "W"]).reshape(times.size, -1), gains
 
-    def _note(self, gains: Real | None) -> None:
-        if gains is not None:
-            self.gain = max(self.gain, float(gains.max()) / self.setting.problem.hbar)
-            self.is_complex = True
+    def _note(self, gains: Real | None, times: Real) -> None:
+        if gains is None:
+            return
+        setting, highest = self.setting, float(gains.max())
+        if highest > 0 and self.nonsmooth:  # Band-limiting overshoots, which is no true gain.
+            highest = float((setting.rotation * self.nonsmooth.sampled(times)).imag.max())
+        self.gain, self.is_complex = max(self.gain, highest / setting.problem.hbar), True
 
     def _drive(self, times: Real) -> Drive | None:
         """V as a few terms at these times, if it has been so far and that saves time."""
@@ -130,12 +142,15 @@ class Kicks:
         if not 0 < sampled.size <= min(times.size / 2, _MOST_SNAPSHOT_POINTS / self.box.points):
             return None
         drive = self._fitted_drive(sampled)
-        self._is_separable, self._drives = drive is not None, self._drives + 1
-        if drive and self._drives == _BLOCKS_BEFORE_LASTING:
-            sampled = self._snapshot_times(0.0, self.setting.duration)
-            if sampled.size * self.box.points <= _MOST_SNAPSHOT_POINTS:
-                self._lasting_drive = self._fitted_drive(sampled)
+        self._is_separable = drive is not None
         return drive
+
+    @cached_property
+    def _lasting_drive(self) -> Drive | None:
+        """One for all times, if that costs little."""
+        sampled = self._snapshot_times(0.0, self.setting.duration)
+        is_cheap = sampled.size * self.box.points <= _FEW_SNAPSHOT_POINTS
+        return self._fitted_drive(sampled) if is_cheap else None
 
     def _snapshot_times(self, first: float, last: float) -> Real:
         """Between knots V is a polynomial in t, so no term is absent at an arbitrary time there."""

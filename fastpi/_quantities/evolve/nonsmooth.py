@@ -74,7 +74,7 @@ class NonsmoothPotential:
         """Otherwise only a smooth part of V changes, and its samples need the same correction."""
         if not setting.problem.potential.time_dependent:
             return
-        self.correction = self.reference - self._sampled(middles[:1])[0]
+        self.correction = self.reference - self.sampled(middles[:1])[0]
         self.shortest = _FEWEST_CELLS * (box.spacing / np.abs(setting.mobility)).min()
         self.shortest /= setting.k_typical
         # Knots crowd where V changes, so times spread over their count do too.
@@ -94,7 +94,7 @@ class NonsmoothPotential:
         if not self.setting.problem.potential.time_dependent:
             return self.reference[None]
         if not self.is_interpolated:
-            return np.asarray(self._sampled(times) + self.correction)
+            return np.asarray(self.sampled(times) + self.correction)
         rows: list[np.ndarray] = []
         done = 0
         while done < times.size:
@@ -138,7 +138,8 @@ class NonsmoothPotential:
         self._response = Packet(phi, spacing, centre, np.zeros(centre.size))
         return self._response
 
-    def _sampled(self, times: Real) -> Values:
+    def sampled(self, times: Real) -> Values:
+        """Plain values of V without its walls, with a first axis for the times."""
         points = [line[None] for line in np.ix_(*self.lines)]
         values = self.setting.potential.bounded(points, times[(..., *[None] * len(points))])
         return self.walls.removed(values) if self.walls else values
@@ -159,7 +160,7 @@ class NonsmoothPotential:
         allowed = (_UNCHANGED_WALL if self.blurred else _UNCHANGED) * np.abs(self.correction).max()
         return all(
             np.abs(self._band_limited(t, self.samples) - sampled - self.correction).max() <= allowed
-            for t, sampled in zip(times.tolist(), self._sampled(times), strict=True)
+            for t, sampled in zip(times.tolist(), self.sampled(times), strict=True)
         )
 
     def _piece_from(self, t: float) -> _Piece:
@@ -173,7 +174,7 @@ class NonsmoothPotential:
                 self._band_limited(t + (1 + z) * length / 2, self.few_samples) for z in _NODES
             ]
             series = _TO_SERIES @ np.reshape(values, (_NODES.size, -1))
-            middle = self._sampled(np.array([t + length / 2]))[0]
+            middle = self.sampled(np.array([t + length / 2]))[0]
             size = np.abs(values[_NODES.size // 2] - middle).max()
             is_smooth = bool(np.abs(series[-1]).max() <= _LAST_TERM * size)
             if is_smooth or length <= self.shortest:

@@ -27,6 +27,8 @@ _FEWEST_POINTS, _WIDEST = 32, 0.3
 # As shares of a strip, from its inner end: the part that must stay untouched; the middle and the
 # width of the window's edge; and how far the fastest wave may go between removals.
 _UNTOUCHED, _MIDDLE, _EDGE, _TRAVEL = 0.15, 0.5, 0.09, 0.35
+# Every so many points show whether a strip is empty.
+_PEEK = 4
 # The filter rises over this many of the strip's modes.
 _RISE = 12
 # Errors are measured against the peak of ψ, so no more than this share of it is removed.
@@ -47,6 +49,8 @@ class _Strip:
     def drain(self, u: Complex, time_left: float, limit: float) -> None:
         """Remove from `u` what is leaving, unless that would disturb the rest by over `limit`."""
         strip = np.moveaxis(u, self.axis, -1)[..., :: self.side][..., -self.size :]
+        if np.abs(strip[..., math.floor(_MIDDLE * self.size) :: _PEEK]).max() < limit:
+            return
         window = erfc((_MIDDLE - np.arange(self.size) / self.size) / _EDGE) / 2
         # Even a wave that runs inwards is harmless if it is too slow to cross the untouched part.
         slow = _UNTOUCHED * self.size * self.spacing / (self.mobility * time_left)
@@ -102,7 +106,7 @@ class Outflow:
 
     def _strip(self, axis: int, side: int) -> _Strip | None:
         setting, box, outer = self.setting, self.box, (1 + side) // 2
-        spacing, corners = float(box.spacing[axis]), box.centre + SIDES * box.lengths / 2
+        spacing, corners = float(box.spacing[axis]), box.corners
         room = side * (corners[outer, axis] - setting.targets.ends[axis, outer]) / spacing - 1
         size = fft.prev_fast_len(int(np.clip(room, 1, _WIDEST * box.shape[axis])))
         if size < _FEWEST_POINTS:

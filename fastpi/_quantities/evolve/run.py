@@ -3,33 +3,31 @@
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from fastpi._grids.grid import Grid
 from fastpi._model.solution import Report, Solution
-from fastpi._quantities.evolve.boxes import Box, Planner
+from fastpi._quantities.evolve.boxes import Box, Planner, Precedent
+from fastpi._quantities.evolve.checks import Checks
+from fastpi._quantities.evolve.encounters import Encounters
 from fastpi._quantities.evolve.kicks import Kicks
 from fastpi._quantities.evolve.outflow import Outflow
-from fastpi._quantities.evolve.packet import Extent, Packet, weight
+from fastpi._quantities.evolve.packet import Extent, Packet
 from fastpi._quantities.evolve.potential import Forces
 from fastpi._quantities.evolve.readout import at_targets
-from fastpi._quantities.evolve.setting import RunResolution, Setting, is_sheer
+from fastpi._quantities.evolve.setting import RunResolution, Setting
 from fastpi._quantities.evolve.splitting import Splitting
-from fastpi._quantities.evolve.wall_sources import WallSources
-from fastpi._quantities.evolve.walls import Walls
 from fastpi._stitching.fixed_grid import take_steps
 from fastpi._support.types import EPSILON, Complex, Real
-from fastpi._survey.zoom import Irregularity
 
 # A failed check repeats a block of stages. Blocks are a small share of the run, but have enough
 # point updates to outweigh their own overhead.
 _BLOCKS, _LEAST_BLOCK_WORK = 24, 2**16
 # A run that starts in the last box of the one before needs only so many.
-_FEW_BLOCKS = 8
+_FEW_BLOCKS = 4
 # A travelling box that cannot keep up with a force gets shorter blocks, down to this length.
 _SHORTEST_BLOCK = 16
 # The checks are absolute, so within a block the norm may change by no more than this factor.
@@ -37,52 +35,14 @@ _NORM_CHANGE = 20.0
 _MOST_GAIN_IN_A_STEP, _LARGEST_AMPLITUDE = math.exp(12), 1e250
 # Noise that passed for part of the packet would go on to outgrow it where Im V > 0.
 _NOISE_MARGIN_UNDER_GAIN = 100.0
-# The noise floor is an estimate, so repeated near misses raise the limit, up to a ceiling.
-_STUBBORN, _NEAR_MISS, _CONCESSION, _LARGEST_CONCESSION = 6, 30.0, 4.0, 1e-7
-_LEAST_FADING = 1.2
-# Waves above this share of the resonant wavenumber are taken for artefacts of the steps. They may
-# pass the ends of the box up to this multiple of the accuracy, since the next run will show them.
-_NEARLY_RESONANT, _ARTEFACT_ALLOWANCE = 0.9, 30.0
 # A packet that fills less than this share of its box may be better off in a new one.
 _ROOMY = 0.4
-_LOOSEST_LIMIT = 1e-2
 # In point updates: the overhead of a stage, and the cost of a new box, for each point and besides.
 _STAGE_WORK, _BOX_WORK, _FIXED_BOX_WORK = 100, 40, 2e5
-# The top band of a smooth state holds several times as much as the grid aliases.
-_BAND_ALLOWANCE = 4.0
-# Band-limiting finds a spike that is this many times as thin as a cell.
-_THINNEST_SEEN = 12.0
 _AMPLIFIED = "Im V > 0 amplifies ψ beyond control; lower Im V or T, or raise N"
 
 Watch = Callable[[Box, Extent], None]
 """Sees each new box before it is used, and may end the run by raising."""
-
-
-@dataclass
-class Encounters:
-    """What a run met on its way."""
-
-    drops: bool = False
-    """Whether it dropped fast waves."""
-    dropped: float = 0.0
-    """Their share of ∫|ψ|², as far as absorption lets that be known."""
-    is_complex: bool = False
-    nonsmooth: list[Irregularity] = field(default_factory=list)
-    missed_area: float = 0.0
-    """A bound on ∫|V| over a spike that may have lain between all samples."""
-    misplaced: float = 0.0
-    """The relative amplitude of what started inside a tall wall, and was removed."""
-
-
-class Precedent(NamedTuple):
-    """What a run tells the next about its boxes."""
-
-    box: Box
-    """The last."""
-    accuracy: float
-    drained_axes: set[int]
-    most_stages: float
-    """With fewer than these, staying in that box costs less than growing to it again."""
 
 
 class Run:
@@ -114,14 +74,14 @@ class Run:
         self.first_norm = self.packet.norm
         self.longest_block = max(splitting.stages // (_FEW_BLOCKS if is_usable else _BLOCKS), 1)
         self.stage, self.block_stages = 0, self.longest_block
-        self.accuracy = self.limit = self.conceded = resolution.accuracy
+        is_refined = setting.N is None and resolution.spacing is None
+        self.checks = Checks(
+            resolution.accuracy, self.planner.resonant_waves if is_refined else None
+        )
         self.truncation = self.rounding = 0.0
         """The errors so far, as norms."""
-        self.noisy_failures, self.failed_checks = 0, np.zeros((2, setting.problem.dim))
         self.updates = self.box_work = 0.0
         """In point updates: the stages that have passed, and all that changes of box have cost."""
-        is_smooth = setting.N is None and resolution.spacing is None
-        self.allowances = np.array([[_BAND_ALLOWANCE if is_smooth else 1.0], [1.0]])
 
     def solve(self) -> Solution:
         setting, outputs, spent = self.setting, self.splitting.outputs, self.setting.budget.spent
@@ -138,7 +98,7 @@ class Run:
             else:
                 truncation[row] = 1.0
         if self.met.drops and not self.met.is_complex:
-            self.met.dropped = 1 - (self.packet.norm / self.first_norm) ** 2
+            self.met.dropped = 1 - self.surviving**2
         self.report.work = setting.budget.spent - spent + _STAGE_WORK * self.splitting.stages
         scale, errors = np.maximum(peaks, np.finfo(float).tiny), truncation + rounding
         steps = (self.splitting.steps,)
@@ -147,33 +107,29 @@ class Run:
         )
 
     @property
-    def walls(self) -> Walls | None:
-        return self.kicks.nonsmooth.walls if self.kicks.nonsmooth else None
+    def surviving(self) -> float:
+        """The share of its first norm that the packet has."""
+        return self.packet.norm / self.first_norm
 
-    @property
-    def sources(self) -> WallSources | None:
-        return self.kicks.nonsmooth.sources if self.kicks.nonsmooth else None
-
-    def as_precedent(self) -> Precedent | None:
+    def as_precedent(self, is_pilot: bool) -> Precedent | None:
         box = self.box
         if box.carrier.any() or box.drops or self.kicks.gain > 0:
             return None
         idle = max(box.points - self.updates / self.splitting.stages, 1.0)
         # A run that stayed in one box has not seen what growing costs.
         work = max(self.box_work, self.precedent.most_stages * idle if self.precedent else 0.0)
-        return Precedent(box, self.accuracy, self.outflow.axes, work / idle)
+        accuracy, drained, unabsorbed = self.checks.accuracy, self.outflow.axes, self.met.unabsorbed
+        return Precedent(box, accuracy, drained, work / idle, is_pilot, unabsorbed)
 
     def _start(self) -> None:
         box = self._fitted(self.block_stages)
         if self.precedent:
-            earlier, accuracy, drained_axes, _ = self.precedent
-            span = self.splitting.span(0, self.block_stages)
-            box = self.planner.like(earlier, accuracy, drained_axes, box, span)
+            box = self.planner.like(self.precedent, box, self.splitting.span(0, self.block_stages))
         self._enter(box)
-        if self.walls:
-            self.packet, self.met.misplaced = self.walls.emptied(self.packet)
+        if self.kicks.walls:
+            self.packet, self.met.misplaced = self.kicks.walls.emptied(self.packet)
         if self.met.drops:
-            self.met.dropped = 1 - (self.packet.norm / self.first_norm) ** 2
+            self.met.dropped = 1 - self.surviving**2
 
     def _advance(self, last: int) -> None:
         """Take one block of stages, if need be again and again on better boxes."""
@@ -184,19 +140,19 @@ class Run:
             stop = self._block_end(last)
             if self.box.carrier.any() and not self.setting.is_free:
                 self._follow(stop)
-            u, checks = self._take_steps(stop)
+            u, reading = self._take_steps(stop)
             after = self.packet.with_values(u)
-            growth = after.norm / self.packet.norm if np.isfinite(checks).all() else math.inf
+            growth = after.norm / self.packet.norm if np.isfinite(reading).all() else math.inf
             if stop > self.stage + 1 and self._outruns_checks(growth):
                 self.block_stages = (stop - self.stage) // 2
             elif not growth < _MOST_GAIN_IN_A_STEP:
                 raise ValueError(_AMPLIFIED)
-            elif checks.max() <= self.limit:
+            elif reading.max() <= self.checks.limit:
                 self._accept(after, stop, failures)
                 return
             else:
                 self.box_work += u.size * (stop - self.stage) / 2
-                self._mend(checks, u, stop, failures)
+                self._mend(reading, u, stop, failures)
 
     def _outruns_checks(self, growth: float) -> bool:
         return self.kicks.is_complex and not 1 / _NORM_CHANGE < growth < _NORM_CHANGE
@@ -209,80 +165,49 @@ class Run:
         return min(self.stage + min(count, math.ceil(between_drains)), last)
 
     def _take_steps(self, stop: int) -> tuple[Complex, Real]:
-        """u after the block, and for each axis the amplitude in the top band and at the ends."""
-        u, checks = self.packet.u.copy(), np.zeros((2, self.packet.u.ndim))
+        """u after the block, and the largest reading of the checks."""
+        u, reading = self.packet.u.copy(), np.zeros((2, self.packet.u.ndim))
         splitting, budget = self.splitting, self.setting.budget
+        limit, allowances = self.checks.limit, self.checks.allowances(self.box)
         time_left = self.setting.duration - splitting.times[self.stage] + splitting.longest_step
-        self.outflow.drain(u, float(time_left), self.limit / 2)
+        self.outflow.drain(u, float(time_left), limit / 2)
         for part, kicks in self.kicks.blocks(self.packet.centre, self.stage, stop):
-            sigma, limit = self.sigma[:, part], self.limit * self.allowances.max()
-            walls = partial(self._kick_walls, u, part.start) if self.sources else None
-            _, *found = take_steps(u, self.grids, sigma, kicks, limit, budget, walls)
-            checks = np.maximum(checks, np.array(found) / self.allowances)
-            if not checks.max() <= self.limit:
+            sigma, most = self.sigma[:, part], limit * allowances.max()
+            walls = partial(self._kick_walls, u, part.start) if self.kicks.sources else None
+            _, *found = take_steps(u, self.grids, sigma, kicks, most, budget, walls)
+            reading = np.maximum(reading, np.array(found) / allowances)
+            if not reading.max() <= limit:
                 break
-        return u, checks
+        return u, reading
 
     def _kick_walls(self, u: Complex, first: int, offset: int) -> None:
         stage = first + offset
-        if self.sources and (weight := self.splitting.proper_steps[0].item(stage)):
-            self.sources.kick(u, self.splitting.times.item(stage), weight)
+        if self.kicks.sources and (weight := self.splitting.proper_steps[0].item(stage)):
+            self.kicks.sources.kick(u, self.splitting.times.item(stage), weight)
 
-    def _mend(self, checks: Real, u: Complex, stop: int, failures: int) -> None:
+    def _mend(self, reading: Real, u: Complex, stop: int, failures: int) -> None:
         """Choose a better box for a block whose checks have failed."""
-        coarse, narrow = checks > self.limit
+        box, checks = self.box, self.checks
+        coarse, narrow = reading > checks.limit
         if not coarse.any() and self.outflow.open(np.flatnonzero(narrow).tolist()):
             return
-        allowed = _ARTEFACT_ALLOWANCE * self.resolution.accuracy
-        if not coarse.any() and 2 * checks.max() < allowed and self._is_artefact(u, narrow):
-            self.limit = self.conceded = 2 * max(self.limit, float(checks.max()))
+        if not box.drops and checks.excuse_artefacts(reading, u, self.grids):
             return
-        self.noisy_failures = self.noisy_failures * bool(failures) + self._is_noise(checks, stop)
-        self.failed_checks = checks
-        if self.noisy_failures >= _STUBBORN:
-            raised = min(_CONCESSION * self.accuracy, _LARGEST_CONCESSION)
-            self.accuracy = max(self.accuracy, raised)
-            self.limit = max(self.limit, self.accuracy)
-        if self.box.carrier.any() and failures and stop - self.stage > _SHORTEST_BLOCK:
-            self.block_stages = (stop - self.stage) // 2
-        span, space = self.splitting.span(self.stage, stop), self.packet.support(self.limit / 4)
-        box = self.planner.enlarged(
-            self.box, replace(self.extent, space=space), checks > self.limit, failures, span
+        span, space = self.splitting.span(self.stage, stop), self.packet.support(checks.limit / 4)
+        gaps = 1 / 2 - np.abs(space - box.centre).max(axis=0) / box.lengths
+        reach = (
+            (np.abs(self.setting.mobility) * np.ptp(span) + self.planner.hop) * np.pi / box.spacing
         )
-        is_roomy = np.prod(np.ptp(space, axis=0) / self.box.lengths) < _ROOMY
-        if self.stage and not failures and (is_roomy or coarse.any() or self.box.carrier.any()):
+        checks.note_failure(reading, not failures, gaps, reach / box.lengths)
+        if box.carrier.any() and failures and stop - self.stage > _SHORTEST_BLOCK:
+            self.block_stages = (stop - self.stage) // 2
+        extent = replace(self.extent, space=space)
+        larger = self.planner.enlarged(box, extent, reading > checks.limit, failures, span)
+        is_roomy = np.prod(np.ptp(space, axis=0) / box.lengths) < _ROOMY
+        if self.stage and not failures and (is_roomy or coarse.any() or box.carrier.any()):
             new = self._fitted(stop)
-            box = new if self.planner.is_worth_moving(box, new) else box
-        self._enter(box)
-
-    def _is_noise(self, checks: Real, stop: int) -> bool:
-        """Whether these checks just fail, though no wave can be the cause.
-
-        A wave in the top band fades on a finer grid, and one at the ends needs time to get there.
-        """
-        (coarse, narrow), box = checks > self.limit, self.box
-        has_faded = checks[0] < self.failed_checks[0] / _LEAST_FADING
-        gaps = box.lengths / 2 - np.abs(self.packet.support(self.limit / 4) - box.centre).max(axis=0)
-        flight = np.ptp(self.splitting.span(self.stage, stop)) + self.splitting.longest_step
-        can_arrive = np.abs(self.setting.mobility) * np.pi / box.spacing * flight > gaps
-        is_wave = (coarse & has_faded) | (narrow & can_arrive & (gaps > box.lengths / 8))
-        return bool(checks.max() < _NEAR_MISS * self.limit and not is_wave.any())
-
-    def _is_artefact(self, u: Complex, narrow: np.ndarray) -> bool:
-        """Whether the waves at these ends are so fast that a step turns them by about 2π.
-
-        Steps radiate such waves. They are part of the error, which no larger box would lower.
-        """
-        if self.setting.N is not None or self.resolution.spacing is not None or self.box.drops:
-            return False
-        for axis in np.flatnonzero(narrow):
-            width = self.grids[axis].strip + 2
-            ends = u.take(np.arange(-width, width), axis)
-            steps = np.array([weight(np.diff(ends, axis=along)) for along in range(u.ndim)])
-            waves = np.arccos(np.maximum(1 - steps / (2 * weight(ends)), -1.0)) / self.box.spacing
-            if np.linalg.norm(waves / self.planner.resonant_waves) < _NEARLY_RESONANT:
-                return False
-        return True
+            larger = new if self.planner.is_worth_moving(larger, new) else larger
+        self._enter(larger)
 
     def _follow(self, stop: int) -> None:
         """A box that travels may come upon features of V that its grid would not see."""
@@ -301,15 +226,14 @@ class Run:
         phase = self.forces.magnitude * splitting.longest_step / self.setting.problem.hbar
         noise = EPSILON * (phase + 4) * math.sqrt(max(self.packet.u.shape) * stop) / 4
         noise *= _NOISE_MARGIN_UNDER_GAIN if self.stage and self.kicks.gain > 0 else 1.0
-        self.accuracy = min(max(self.resolution.accuracy, noise), _LOOSEST_LIMIT)
-        self.limit = max(self.accuracy, self.conceded)
-        self.extent = self.packet.extent(self.limit / 4)
+        self.checks.stay_above(noise)
+        self.extent = self.packet.extent(self.checks.limit / 4)
         kick = self.forces.slope * self.strongest_kick
         return self.planner.fitted(self.extent, kick, splitting.span(self.stage, stop))
 
     def _enter(self, box: Box) -> None:
         """Move the packet to `box`."""
-        setting, met, remaining = self.setting, self.met, self.splitting.stages - self.stage
+        setting, remaining = self.setting, self.splitting.stages - self.stage
         self.watch(box, self.extent)
         setting.budget.require(box.points, box.shape.size, remaining)
         spent = setting.budget.spent
@@ -321,22 +245,11 @@ class Run:
         self.kicks = Kicks(setting, self.splitting, box, self.resolution)
         self.outflow.enter(box, amplifies)
         self.box_work += setting.budget.spent - spent
-        self.truncation = max(self.truncation, self.accuracy / 4 * self.packet.norm)
-        met.drops |= box.drops
-        met.nonsmooth += [
-            f for f in box.findings.nonsmooth if all(f is not g for g in met.nonsmooth)
-        ]
-        seen = box.spacing.max() / (_THINNEST_SEEN if self.kicks.is_nonsmooth else 1.0)
-        sheer = (f for f in met.nonsmooth if is_sheer(f, seen) and not self._is_outlined(f))
-        met.missed_area = max(met.missed_area, 0.0, *(f.area_missed(seen) for f in sheer))
+        self.truncation = max(self.truncation, self.checks.accuracy / 4 * self.packet.norm)
+        self.met.note_box(box, self.kicks)
         report = self.report
         report.stages, report.spacing = report.stages + 1, tuple(box.spacing.tolist())
         report.shape = max(report.shape, tuple(box.shape.tolist()), key=math.prod)
-
-    def _is_outlined(self, feature: Irregularity) -> bool:
-        """Then it is sought on a mesh that is finer than it is thick."""
-        height = feature.jump_at(float(self.box.spacing.min()))
-        return self.sources is not None and height > self.sources.walls.least_height
 
     def _accept(self, after: Packet, stop: int, failures: int) -> None:
         setting, before, times = self.setting, self.packet, self.splitting.times
@@ -351,22 +264,25 @@ class Run:
         if abs(after.amplitude) > _LARGEST_AMPLITUDE:
             raise ValueError(_AMPLIFIED)
 
-        # Earlier errors fade only if V absorbs everywhere, and grow with an amplified packet.
-        growth, norm = after.norm / before.norm, before.norm
-        fading = math.exp(min(self.kicks.gain, 0.0) * abs(elapsed)) if self.kicks.is_complex else 1
-        carried = growth if setting.rotation != 1 else max(fading, growth)
-        action = self.forces.magnitude * abs(elapsed) / setting.problem.hbar + 3 * abs(phase)
-        rounding = EPSILON * (action + 4 * math.sqrt(stop - self.stage))
-        self.truncation = carried * max(self.truncation, self.accuracy / 2 * norm)
-        self.rounding = carried * (self.rounding + rounding * norm)
+        self._carry_errors(before.norm, abs(elapsed), abs(phase), stop - self.stage)
         self.met.is_complex |= self.kicks.is_complex
+        if self.kicks.is_complex and after.amplitude and setting.N is None:
+            self.met.note_unabsorbed(setting.bulk.space, self.packet.support(self.checks.limit / 4))
         setting.budget.advance(setting.share_of_a_run * (stop - self.stage) / self.splitting.stages)
         if not failures:
-            self.block_stages = min(
-                self.block_stages + self.block_stages // 4 + 1, self.longest_block
-            )
+            self.block_stages = min(self.block_stages * 5 // 4 + 1, self.longest_block)
         self.updates += after.u.size * (stop - self.stage)
         self.stage = stop
+
+    def _carry_errors(self, norm: float, elapsed: float, phase: float, stages: int) -> None:
+        """Earlier errors fade only if V absorbs everywhere, and grow with an amplified packet."""
+        growth = self.packet.norm / norm
+        fading = math.exp(min(self.kicks.gain, 0.0) * elapsed) if self.kicks.is_complex else 1
+        carried = growth if self.setting.rotation != 1 else max(fading, growth)
+        action = self.forces.magnitude * elapsed / self.setting.problem.hbar + 3 * phase
+        rounding = EPSILON * (action + 4 * math.sqrt(stages))
+        self.truncation = carried * max(self.truncation, self.checks.accuracy / 2 * norm)
+        self.rounding = carried * (self.rounding + rounding * norm)
 
     def _read(self, row: int) -> Complex:
         nonsmooth = self.kicks.nonsmooth

@@ -40,6 +40,8 @@ _LEAST_GROWTH, _PILOT_GROWTH, _MOST_GROWTH = 1.3, 1.5, 3.0
 _SLOWEST_ORDER = 3
 # The order that a slight kink leaves, and the least growth there.
 _AT_KINKS = 2.5, 1.7
+# Of the error that a slight kink leaves.
+_KINK_SHARE_AT_ENDS = 0.05
 # Steps are chosen for this share of tol, so that the run after them confirms the result.
 _AIM = 0.4
 # Grids alone can make runs differ by this multiple of their accuracy.
@@ -63,8 +65,8 @@ _FIRST_RESOLUTION = {1: 4.0, 2: 2.0, 3: 1.5}
 _STEP_FOR_JUMPS = {1: 0.5, 2: 0.45, 3: 0.33}
 # Sources do not reach the waves that resonate at this step, and its error cancels the grid's.
 _STEP_FOR_OUTLINES = 0.85
-# The ends of the box may hold this share of the last estimate of the error.
-_SHARE_AT_ENDS, _LOOSEST_ENDS = 0.1, 2e-3
+# The ends of the box may hold this share of the last change.
+_SHARE_AT_ENDS, _LOOSEST_ENDS = 0.2, 2e-3
 
 
 class _StepsTooLongError(Exception):
@@ -140,15 +142,17 @@ def _for_smooth_potential(
         run = Run(setting, splitting, resolution, watch, precedent)
         runs = [*runs[1 - _EXTRAPOLATED :], run.solve()]
         yield from estimator.judge(run, combine(runs) if is_damped else runs[-1])
-        precedent = run.as_precedent()
-        accuracies.append(run.accuracy)
+        precedent = run.as_precedent(is_pilot=number <= 2)
+        accuracies.append(run.checks.accuracy)
         if is_damped:
             counts, accuracy = first * _MULTIPLES[number], final_accuracy
         else:
             growth, expected = _predicted(estimator, [r.steps[0] for r in runs], accuracies)
+            # The waves that a kink leaves at the top of the band are spread over any box.
+            expected = max(expected, _KINK_SHARE_AT_ENDS * estimator.from_kinks(run, growth))
             counts, accuracy = np.ceil(counts * growth), max(expected, final_accuracy)
         # Absorption leaves less of ψ for the neglected parts to be measured against.
-        accuracy /= max(float(runs[-1].errors.max()) / run.accuracy, 1.0)
+        accuracy /= max(float(runs[-1].errors.max()) / run.checks.accuracy, 1.0)
         resolution = _next_resolution(run, accuracy, estimator.is_erratic)
 
 
@@ -202,9 +206,10 @@ def _for_jumps(
             may_outline = False
             continue
         yield from estimator.judge(run, solution)
-        precedent = run.as_precedent()
+        precedent = run.as_precedent(is_pilot=False)
         cell_time, jumps = cell_time / FINER_FOR_JUMPS**2, tuple(run.met.nonsmooth)
-        accuracy = min(accuracy, _SHARE_AT_ENDS * max(estimator.error, estimator.tol))
+        if estimator.changes:
+            accuracy = min(accuracy, _SHARE_AT_ENDS * max(estimator.change, estimator.tol))
 
 
 def _first_cell_time(setting: Setting, least_waves: Real | float) -> float:
