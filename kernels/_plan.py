@@ -34,8 +34,8 @@ STAGE, SLICE, ON_GRID, READ = range(4)
 """Entries of the cursor: where the run is, whether the state is on that stage's grid yet, and how
 many outputs have been read."""
 
-READING_GAIN, WINDOW, REGRIDDING_GAIN, ENERGIES, WEIGHT_ROWS = range(3, 8)
-"""Rows of `Memory.weights`, after the gains of the three axes."""
+READING_GAIN, WINDOW, REGRIDDING_GAIN, ENERGIES = range(3, 7)
+"""Rows of `Memory.weights`, after the gains of the three axes. Each thread has one of ENERGIES."""
 
 
 class Stages(NamedTuple):
@@ -66,6 +66,7 @@ class Line(NamedTuple):
     values: Complex
     """u there, for (outputs, start points, points)."""
     tap_weights: Real
+    """Scratch, for each thread."""
 
 
 class Memory(NamedTuple):

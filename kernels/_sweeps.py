@@ -1,14 +1,14 @@
-"""One pass along one axis of a plane or a volume, of which each thread takes a share.
+"""One pass along one axis of a plane or a volume, which threads take in shares.
 
 A state is flat, in C order: start points, then the axes of its grid. Along one axis it is seen as
 (outer, size, stride). Lines that are not contiguous are gathered a few at a time, and put back.
 """
 
-from fastpi.kernels._addresses import threaded
 from fastpi.kernels._compile import Complex, Index, Real
 from fastpi.kernels._inner import pasted
 from fastpi.kernels._plan import Axis
 from fastpi.kernels._stepping import SampledKicks, kick_from_samples
+from fastpi.kernels._team import threaded
 from fastpi.kernels._transforms import crop, drift_line, resample_line
 from fastpi.kernels._vector_loops import Lanes, vector_loop
 
@@ -45,7 +45,8 @@ def _scatter(lines: Complex, stride: int, count: int, size: int, columns: Comple
 @threaded
 def step_along(
     thread: int,
-    threads: int,
+    share: int,
+    shares: int,
     state: Complex,
     axes: Axis,
     a: int,
@@ -62,7 +63,7 @@ def step_along(
     shape = (axes[0]["size"] if dim == 3 else 1, axes[dim - 2]["size"])
     across = (stride + TILE - 1) // TILE
     tiles = state.size // (size * stride) * across
-    for tile in range(thread * tiles // threads, (thread + 1) * tiles // threads):
+    for tile in range(share * tiles // shares, (share + 1) * tiles // shares):
         column = tile % across * TILE
         count = TILE if column + TILE <= stride else stride - column
         columns = state[tile // across * size * stride + column :]
@@ -82,7 +83,8 @@ def step_along(
 @threaded
 def regrid_along(
     thread: int,
-    threads: int,
+    share: int,
+    shares: int,
     source: Complex,
     old_size: int,
     axis: Axis,
@@ -102,7 +104,7 @@ def regrid_along(
     new, outer = old[TILE * old_pitch :], source.size // (old_size * stride)
     across = (stride + TILE - 1) // TILE
     tiles = outer * across
-    for tile in range(thread * tiles // threads, (thread + 1) * tiles // threads):
+    for tile in range(share * tiles // shares, (share + 1) * tiles // shares):
         block, column = tile // across, tile % across * TILE
         count = TILE if column + TILE <= stride else stride - column
         _gather(source[block * old_size * stride + column :], stride, count, old_size, old)

@@ -18,7 +18,7 @@ from fastpi._stitching.kicks import NO_KICKS
 from fastpi._stitching.readout import NO_READOUT, LineReadout
 from fastpi._stitching.run import Outcome, Run
 from fastpi._support.limits import Budget
-from fastpi._support.threads import run_parallel
+from fastpi._support.team import Board
 from fastpi._support.types import Complex, Index
 from fastpi._support.workspace import Workspace
 from fastpi.kernels._interpolation import WEIGHTS_SHAPE
@@ -30,8 +30,8 @@ from fastpi.kernels._stepping import SampledKicks, TabulatedKicks
 class Execution:
     """Holds the state at the end of the last stage that passed, and goes on from there."""
 
-    def __init__(self, run: Run, budget: Budget, space: Workspace) -> None:
-        self.run, self.budget, self.space = run, budget, space
+    def __init__(self, run: Run, budget: Budget, space: Workspace, board: Board) -> None:
+        self.run, self.budget, self.space, self.board = run, budget, space, board
         self.previous: Stage | None = None
         self.state: Complex | None = None
         self.passed = 0
@@ -107,22 +107,17 @@ class Execution:
         if len(run.frame) == 1:
             wanted = wanted[:0] if self.reader else wanted
             values = np.empty((wanted.size, len(run.x0), readout.points.size), np.complex128)
-            reading = wanted, readout.points, readout.taps, values, np.empty(WEIGHTS_SHAPE)
+            reading = (
+                wanted,
+                readout.points,
+                readout.taps,
+                values,
+                np.empty((run.threads, *WEIGHTS_SHAPE)),
+            )
             line = Line(table or NO_TABLE, run.x0.ravel(), run.frame[0].paths, *reading)
         self.cursor[READ] = 0
-        threads = None if line else run.threads
-        arguments = (
-            self.plan,
-            line,
-            threads,
-            kicks,
-            terms,
-            self.memory,
-            pause,
-            self.cursor,
-            self.checks,
-        )
-        passed = bool(run_parallel(run_stages, run.threads, *arguments))
+        given = self.plan, line, None if line else True, kicks, terms, self.memory
+        passed = run_stages(*given, pause, self.cursor, self.checks, self.board())
         if self.budget.stop.is_set():
             raise CancelledError
         if line and (count := self.cursor.item(READ)):

@@ -10,7 +10,7 @@ from fastpi._stitching import packing
 from fastpi._stitching.kick_tables import NO_TABLE
 from fastpi._stitching.readout import NO_READOUT
 from fastpi._support.limits import Budget
-from fastpi._support.threads import run_parallel
+from fastpi._support.team import team
 from fastpi._support.types import Complex, Values
 from fastpi._support.workspace import workspace
 from fastpi.kernels._plan import SLICE, Line, Stages
@@ -25,7 +25,7 @@ _PLAIN_LINE = Line(
     NO_READOUT.points,
     NO_READOUT.taps,
     np.empty((0, 0, 0), np.complex128),
-    np.empty((0, 0)),
+    np.empty((0, 0, 0)),
 )
 
 
@@ -45,7 +45,7 @@ def take_steps(
     many steps were taken, and for each axis the largest amplitude in the top band and at the ends.
     """
     steps, resources = sigma.shape[1], budget.resources
-    threads = packing.useful_threads(state.size, len(grids), resources.threads)
+    threads = packing.useful_threads(state.size // grids[-1].size, state.size, resources.threads)
     tuned = resources.tune or packing.repays_tuning(state.size * steps)
     axes, _plans = packing.pack_axes([grids], tuned, [False])
     centres = np.zeros((1, len(grids), 1))
@@ -53,7 +53,7 @@ def take_steps(
     line, flat = _PLAIN_LINE if len(grids) == 1 else None, state.reshape(-1)
     checks, cursor = packing.empty_checks(1, len(grids), threads), np.array([0, 0, 1, 0])
     most, passed = 1 if before_step else max(packing.UNINTERRUPTED_WORK // state.size, 1), True
-    with workspace() as space:
+    with workspace() as space, team(threads) as board:
         memory = packing.work_memory((flat, flat, flat), [grids], 1, space, threads)
         while passed and (n := cursor.item(SLICE)) < steps:
             if before_step:
@@ -63,8 +63,8 @@ def take_steps(
                 energies=kicks.energies[n if len(kicks.energies) > 1 else 0 :],
                 choices=kicks.choices[n:],
             )
-            given = plan, line, None if line else threads, rest, packing.NO_SOURCE_TERMS, memory
-            passed = run_parallel(run_stages, threads, *given, min(n + most, steps), cursor, checks)
+            given = plan, line, None if line else True, rest, packing.NO_SOURCE_TERMS, memory
+            passed = run_stages(*given, min(n + most, steps), cursor, checks, board())
             if budget.stop.is_set():
                 raise CancelledError
     tails, edges = packing.largest_checks(checks)

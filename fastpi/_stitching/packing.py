@@ -12,7 +12,7 @@ from fastpi._support.fft import Plans, plans
 from fastpi._support.types import Complex, Real
 from fastpi._support.workspace import Workspace
 from fastpi.kernels._interpolation import HALO
-from fastpi.kernels._plan import AXIS, WEIGHT_ROWS, Axis, Memory, Stages
+from fastpi.kernels._plan import AXIS, ENERGIES, Axis, Memory, Stages
 from fastpi.kernels._sweeps import PADDING, TILE
 
 UNINTERRUPTED_WORK = 2**21
@@ -21,7 +21,7 @@ VALUES_PER_CALL = 2**16
 """As many as the kernel reads off in one call. They are normalised while in the cache."""
 NO_SOURCE_TERMS = np.empty((0, 0), np.complex128)
 
-# Waking a thread costs about as much as updating this many points.
+# Sharing a pass with a thread costs about as much as updating this many points.
 _POINTS_PER_THREAD = 2**12
 # Timing FFTW's algorithms pays once a stage has this many points times steps.
 _TUNING_WORK = 3e8
@@ -33,9 +33,9 @@ _LONGEST_FINE, _LEAST_LENGTH = 3, 16
 Buffers = tuple[Complex, Complex, Complex]
 
 
-def useful_threads(points: float, dim: int, threads: int) -> int:
-    """Lines are shared out, and in one dimension each start point has only one."""
-    return min(threads, int(points // _POINTS_PER_THREAD) + 1) if dim > 1 else 1
+def useful_threads(lines: float, points: float, threads: int) -> int:
+    """For a state of that many lines and points."""
+    return int(max(min(threads, lines, points // _POINTS_PER_THREAD + 1), 1))
 
 
 def repays_tuning(work: float) -> bool:
@@ -110,7 +110,7 @@ def work_memory(
     return Memory(
         states,
         space.array("work", threads, lines * (longest + PADDING) + HALO),
-        np.empty((WEIGHT_ROWS, longest)),
+        np.empty((ENERGIES + threads, longest)),
         space.array("factors", longest + 1),
         np.empty(rows, np.int64),
     )

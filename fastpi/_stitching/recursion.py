@@ -21,14 +21,15 @@ from fastpi._stitching.execution import Execution
 from fastpi._stitching.packing import UNINTERRUPTED_WORK
 from fastpi._stitching.run import Run
 from fastpi._support.limits import Budget
+from fastpi._support.team import team
 from fastpi._support.workspace import workspace
 
 
 def stitch(run: Run, budget: Budget) -> Report:
     """Take every step. A stage that fails its checks is planned again, on a better grid."""
     checks, start = StageChecks(run), run.first
-    with workspace() as space:
-        execution = Execution(run, budget, space)
+    with workspace() as space, team(run.threads) as board:
+        execution = Execution(run, budget, space, board)
         while start < run.last:
             stages = _plan_stages(run, start, execution.previous, budget)
             if run.integrals and (coarse := run.integrals.begin(stages[0])):

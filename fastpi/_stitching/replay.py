@@ -19,7 +19,7 @@ from fastpi._stitching.kicks import NO_KICKS
 from fastpi._stitching.readout import Finish, LineReadout
 from fastpi._support.fft import Plans
 from fastpi._support.limits import Budget
-from fastpi._support.threads import run_parallel
+from fastpi._support.team import team
 from fastpi._support.types import Index, Real
 from fastpi._support.workspace import workspace
 from fastpi.kernels._interpolation import WEIGHTS_SHAPE
@@ -60,14 +60,14 @@ class Replay:
         plan, transforms = packing.pack_stages(
             stages, [limit] * len(stages), False, outputs.tolist()
         )
-        empty = np.empty((0, 0, 0), np.complex128), np.empty((0, 0))
+        empty = np.empty((0, 0, 0), np.complex128), np.empty((0, 0, 0))
         line = Line(
             table, np.empty(0), cone.frame.paths, outputs, readout.points, readout.taps, *empty
         )
         grids = [stage.grids for stage in stages]
         return cls(cone.interval, plan, transforms, grids, line, grids[0][0].taper(), report)
 
-    def run(self, x0: Real, finish: Finish, budget: Budget) -> Report | None:
+    def run(self, x0: Real, finish: Finish, budget: Budget, threads: int) -> Report | None:
         """With every check on. None if x0 is not near enough, or a check fails."""
         (low, high), listed, line = self.interval, x0.tolist(), self.line
         if not (low <= min(listed) and max(listed) <= high):
@@ -75,19 +75,19 @@ class Replay:
         first, last = self.plan.centres[..., :1], self.plan.centres[..., 1:]
         plan = self.plan._replace(centres=first + (last - first) * ((x0 - low) / (high - low or 1)))
         values = np.empty((line.outputs.size, x0.size, line.points.size), np.complex128)
-        line = line._replace(x0=x0, values=values, tap_weights=np.empty(WEIGHTS_SHAPE))
-        checks, end = packing.empty_checks(len(self.grids), 1, 1), line.outputs.item(-1)
-        with workspace() as space:
+        line = line._replace(x0=x0, values=values, tap_weights=np.empty((threads, *WEIGHTS_SHAPE)))
+        checks, end = packing.empty_checks(len(self.grids), 1, threads), line.outputs.item(-1)
+        with workspace() as space, team(threads) as board:
             even, odd = (space.array(("state", k), x0.size * self.report.shape[0]) for k in (0, 1))
             even[: x0.size * self.initial.size].reshape(x0.size, -1)[...] = self.initial
-            memory = packing.work_memory((even, odd, odd), self.grids, x0.size, space, 1)
+            memory = packing.work_memory((even, odd, odd), self.grids, x0.size, space, threads)
             given = plan, line, None, NO_KICKS, packing.NO_SOURCE_TERMS, memory, end
-            if not run_parallel(run_stages, 1, *given, np.array([0, 1, 1, 0]), checks):
+            if not run_stages(*given, np.array([0, 1, 1, 0]), checks, board()):
                 return None
         finish(line.outputs, values)
         budget.spent += self.report.work
         budget.advance((end - 1) * x0.size)
-        tail, edge = checks[:, 0, 0, :2].max(axis=0).tolist()
+        tail, edge = np.maximum.reduce(checks[:, 0, :, :2], axis=(0, 1)).tolist()
         return replace(self.report, truncation_error=max(tail, math.sqrt(edge)))
 
 

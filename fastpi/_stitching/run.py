@@ -58,7 +58,7 @@ class Run:
     rounding: float = 0.0
     """The rounding error of one kick's phase, over the machine epsilon."""
     threads: int = 1
-    """For the lines of a grid in two or three dimensions."""
+    """That share the lines of each pass."""
     amplifies: bool = False
 
     @property

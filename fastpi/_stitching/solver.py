@@ -36,6 +36,8 @@ MakeIntegrals = Callable[[Hamiltonian, TimeSlices], Integrals]
 
 # Start points are run together up to this many grid points, which fit in the cache.
 _BATCH_POINTS = 2**16
+# With a table of W, planning a batch costs more than leaving the cache does, up to this many.
+_TABULATED_BATCH_POINTS = 2**18
 # Less work than this is not worth a second thread.
 _THREAD_WORK = 2e5
 # Each thread's batch must have room for a grid this many bytes per point of the estimate.
@@ -110,7 +112,12 @@ class Solver:
         values, batches = np.empty(self.shape, np.complex128), self._batches(size)
         fitting = (resources.max_memory - budget.reserved) / (_THREAD_BYTES * max(size, 1.0))
         threads = 1 if integrals else int(min(max(fitting, 1), resources.threads, len(batches)))
-        within = useful_threads(size * self.shape[0], self.problem.dim, resources.threads)
+        lines = self.shape[0] * size ** (1 - 1 / self.problem.dim)
+        within = useful_threads(lines, size * self.shape[0], resources.threads)
+        if size * self.shape[0] * self.time_slices.steps < _THREAD_WORK or (
+            integrals and len(self.frame) == 1
+        ):
+            within = 1
         task = partial(self._run_batch, values, resolution, integrals, within // threads or 1)
         parts = map_threads(task, batches, threads, budget.stop)
         sizes = np.concatenate([sizes for sizes, _ in parts], axis=1) if parts[1:] else parts[0][0]
@@ -147,8 +154,11 @@ class Solver:
     def _batches(self, size: float) -> list[range]:
         """They do not depend on the number of threads, so neither do the values."""
         count = self.shape[0]
-        for_threads = min(count * size * self.time_slices.steps / _THREAD_WORK, 2)
-        wanted = max(count * size / _BATCH_POINTS, for_threads, 1)
+        if self.survey.table_accuracy:
+            wanted = max(count * size / _TABULATED_BATCH_POINTS, 1)
+        else:  # Threads share the samples of V only if they have a batch each.
+            for_threads = min(count * size * self.time_slices.steps / _THREAD_WORK, 2)
+            wanted = max(count * size / _BATCH_POINTS, for_threads, 1)
         parts = min(2 ** math.ceil(math.log2(wanted)), count)
         return [range(i * count // parts, (i + 1) * count // parts) for i in range(parts)]
 
@@ -173,9 +183,8 @@ class Solver:
             key = resolution, number, rows
             earlier, report = self.record.batches.get(key, _UNPLANNED), None
             if replay := earlier.replay:
-                report = replay.run(
-                    x0.ravel(), partial(amplitudes.finish, group.frame), self.budget
-                )
+                finish = partial(amplitudes.finish, group.frame)
+                report = replay.run(x0.ravel(), finish, self.budget, threads)
             if report is None:
                 planners = group.planners(x0, resolution, earlier.grids, self._corners(x0))
                 run = self._run(

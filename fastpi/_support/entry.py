@@ -3,7 +3,8 @@
 import functools
 import math
 from collections.abc import Callable
-from typing import ParamSpec, TypeVar
+from contextvars import ContextVar
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from fastpi._support.validation import memory_limit
 Arguments = ParamSpec("Arguments")
 Outcome = TypeVar("Outcome")
 
+idle_teams: ContextVar[list[Any] | None] = ContextVar("idle_teams", default=None)
+"""The teams of threads that the running call keeps for its next run."""
+
 
 def entry_point(function: Callable[Arguments, Outcome]) -> Callable[Arguments, Outcome]:
     """Set up one call of a public function or constructor.
@@ -21,6 +25,7 @@ def entry_point(function: Callable[Arguments, Outcome]) -> Callable[Arguments, O
       An object keeps those that it was made with as `_units`, and brings them to later calls.
     - The host's NumPy error state is ignored. Tails underflow and probes overflow by design, and
       results are checked for finiteness instead.
+    - Helper threads last from one run to the next, and end with the call.
     - Ctrl-C arrives as KeyboardInterrupt.
     """
     constructs = function.__name__ in ("__init__", "__post_init__")
@@ -29,6 +34,8 @@ def entry_point(function: Callable[Arguments, Outcome]) -> Callable[Arguments, O
     @functools.wraps(function)
     def entry(*arguments: Arguments.args, **options: Arguments.kwargs) -> Outcome:
         units: list[Unit] = []
+        teams: list[Any] = []
+        outer_teams = idle_teams.set(teams)
         outer_units = units_in_use.set(units)
         outer_limit = memory_limit.set(options.get("max_memory", default_limit))
         try:
@@ -42,6 +49,8 @@ def entry_point(function: Callable[Arguments, Outcome]) -> Callable[Arguments, O
         finally:
             units_in_use.reset(outer_units)
             memory_limit.reset(outer_limit)
+            idle_teams.reset(outer_teams)
+            _close(teams)
         if units:
             admit(units)
             if constructs:
@@ -49,6 +58,15 @@ def entry_point(function: Callable[Arguments, Outcome]) -> Callable[Arguments, O
         return outcome
 
     return entry
+
+
+def _close(teams: list[Any]) -> None:
+    """All of them, even if Ctrl-C interrupts one."""
+    if teams:
+        try:
+            teams.pop().close()
+        finally:
+            _close(teams)
 
 
 def _unwrapped(error: SystemError) -> BaseException:

@@ -63,13 +63,17 @@ class Workers:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        self._close(error)
+        self.close(error)
+
+    def close(self, error: BaseException | None = None) -> None:
+        """Wait for the helpers to end, and raise the first error unless it is the caller's own."""
+        self._cancel(error)
         for helper in self._helpers:
             while helper.is_alive():
                 try:
                     helper.join()
                 except BaseException as interruption:
-                    self._close(interruption)
+                    self._cancel(interruption)
         # Ctrl-C comes before any other error.
         interrupts = [found for found in self._errors if not isinstance(found, Exception)]
         first = next(iter(interrupts + self._errors), None)
@@ -126,7 +130,7 @@ class Workers:
             while True:
                 self._run_next(unless=lambda: False)
         except BaseException as error:
-            self._close(error)
+            self._cancel(error)
 
     def _run_next(self, unless: Callable[[], bool]) -> None:
         with self._changed:
@@ -141,7 +145,7 @@ class Workers:
             job.done = True
             self._changed.notify_all()
 
-    def _close(self, error: BaseException | None) -> None:
+    def _cancel(self, error: BaseException | None) -> None:
         with self._changed:
             # A cancellation after the end is its consequence, not its cause.
             if error is not None and not (self._closed and isinstance(error, CancelledError)):
