@@ -1,5 +1,6 @@
 """Threads that share the passes of a kernel."""
 
+import contextlib
 import threading
 
 import numba
@@ -70,9 +71,7 @@ def test_helpers_last_from_run_to_run_and_end_with_the_call(error):
                 if error and threads == 2:
                     raise error
 
-    if error:
-        pytest.raises(error, call)
-    else:
+    with pytest.raises(error) if error else contextlib.nullcontext():
         call()
     assert seen[0] == seen[1]
     assert [len(helpers) for helpers in seen] == [2, 2, 1]
