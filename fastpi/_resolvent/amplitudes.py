@@ -151,10 +151,16 @@ def _interpolated(at_nodes: Complex, edges: Real, targets: Real) -> Complex:
 def on_line(profile: Profile, contour: Contour, x0: Real, x1: Real, budget: Budget) -> Amplitudes:
     """Between points in any order."""
     sources, targets = merged(x0), merged(x1)
-    row, column = sources.searchsorted(x0), targets.searchsorted(x1)
     (values, checks, rounding), error = solve_wave(
         profile, profile.line, contour, sources, targets, budget
     )
-    if not (np.array_equal(sources, x0) and np.array_equal(targets, x1)):
-        values, checks = (part[row][..., column] for part in (values, checks))
-    return Amplitudes(Sums(values, checks, rounding[row]), error)
+    if not _is_rising(x0):
+        rows = sources.searchsorted(x0)
+        values, checks, rounding = values[rows], checks[rows], rounding[rows]
+    if not _is_rising(x1):
+        values, checks = (part.take(targets.searchsorted(x1), axis=2) for part in (values, checks))
+    return Amplitudes(Sums(values, checks, rounding), error)
+
+
+def _is_rising(x: Real) -> bool:
+    return bool((x[1:] > x[:-1]).all())

@@ -23,7 +23,7 @@ _ENERGY_ROUNDING = 16 * EPSILON
 # Finer steps follow round the highest energy that matters, so many steps below and above it.
 _BELOW, _ABOVE = 2, 3
 # They are finest where the window's edge will lie, since the edge is placed a step too high.
-_SHARES = np.interp(np.arange(45), [0, 6, 32, 44], [0, 0.25, 0.5, 1])
+_SHARES = np.interp(np.arange(37), [0, 4, 26, 36], [0, 0.25, 0.5, 1])
 # They are refined again while one spans more radians than this in the time τ, and more than
 # this share of the band, and the next steps would not be lost in rounding.
 _COARSE_PHASE, _RESOLVED, _FINEST = 200.0, 1e-3, 1e-13

@@ -26,7 +26,7 @@ def split_into_bands(whole: Window, found: Gaps, paths: Paths) -> list[Window]:
     tau = float(abs(times[-1]))
     if whole.last * tau * EPSILON > _LARGEST_PHASE_ROUNDING and whole.last > 2 * abs(whole.first):
         raise LimitError(TOO_TALL)
-    if not _cuts(found, tau):
+    if (whole.last - whole.first) * tau < TALL or not _cuts(found, tau):
         return [whole]
     energies, gaps = found
     is_sealed = [_is_sealed(paths, energy, digits) for energy in energies]

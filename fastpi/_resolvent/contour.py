@@ -4,7 +4,7 @@ Both paths are summed by the trapezoid rule, which converges exponentially.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -29,7 +29,7 @@ _SOFTER = 1.3
 # Shares of the time by which slower paths are late.
 _DELAYS = np.concatenate([[0.0], np.geomspace(1e-6, 1e-2, 10), np.geomspace(0.013, 10, 26)])
 # Below this argument erfc is two, to rounding.
-_FLAT = -7.0
+_FLAT = -6.2
 # Rounding, in units of that of one number, which a solution gathers besides that of its phase.
 ROUNDINGS = 40.0
 
@@ -74,14 +74,16 @@ class Edge(NamedTuple):
         """Where the edge one width further out has fallen to exp(−`digits`), at this Im ε."""
         return self.moved(1 + math.sqrt(digits + (height / self.width) ** 2)).centre
 
-    def window(self, energies: Complex) -> Complex:
-        """One on the inner side of this edge, and zero on the outer."""
-        from scipy.special import erfc
 
-        z = (energies - self.centre) / self.width
-        window, falling = np.ones(z.size, complex), z.real > _FLAT
-        window[falling] = erfc(z[falling]) / 2
-        return window
+def _windows(edges: Sequence[Edge], energies: Complex) -> Complex:
+    """A row for each edge: one on its inner side, and zero on the outer."""
+    from scipy.special import erfc
+
+    centres, widths = np.array(edges).T[..., None]
+    z = (energies - centres) * (1 / widths)
+    windows, falling = np.ones(z.shape, complex), z.real > _FLAT
+    windows[falling] = erfc(z[falling]) / 2
+    return windows
 
 
 @dataclass(frozen=True)
@@ -105,16 +107,18 @@ class Window:
     """Whether it takes over from the window below, so that the two add up to one."""
 
     @classmethod
-    def between(
-        cls, low: Edge, high: Edge, times: Complex, digits: float, c: float = _GREATEST_HEIGHT
-    ) -> "Window":
+    def between(cls, low: Edge, high: Edge, times: Complex, digits: float) -> "Window":
         """The window with edges one width outside these. Those given serve to check it.
 
-        The line lies at the height c/τ, or lower if rounding demands it.
+        The line lies as high as rounding allows.
         """
-        longest = float(np.abs(times).max())
-        phase = max(abs(low.centre), abs(high.centre)) * longest
-        c = max(min(c, -digits - math.log(EPSILON * (ROUNDINGS + phase) / 4)), _LEAST_HEIGHT)
+        phase = max(abs(low.centre), abs(high.centre)) * float(abs(times[-1]))
+        c = -digits - math.log(EPSILON * (ROUNDINGS + phase) / 4)
+        return cls._at_height(low, high, times, digits, min(c, _GREATEST_HEIGHT))
+
+    @classmethod
+    def _at_height(cls, low: Edge, high: Edge, times: Complex, digits: float, c: float) -> "Window":
+        longest, c = float(abs(times[-1])), max(c, _LEAST_HEIGHT)
         first, last = (edge.end(digits + c, c / longest) for edge in (low, high))
         # G at later times, which the sum repeats, is at most k/π.
         period = max((digits + math.log((last - first) * longest) / 2) / c, _LEAST_PERIOD)
@@ -143,11 +147,12 @@ class Window:
     def nodes(self, numbers: Index) -> tuple[Complex, Complex]:
         """The energies, and their weights: for each time, and then for the check on each time."""
         energies = self.first + self.spacing * numbers + 1j * self.height
-        low, checked = (self.low, self.low.moved(1))[:: 1 if self.is_joined else -1]
-        window = low.window(energies) * self.high.moved(1).window(energies)
-        check = window - checked.window(energies) * self.high.window(energies)
+        lows = (self.low, self.low.moved(1)) if self.is_joined else (self.low.moved(1), self.low)
+        rows = _windows([*lows, self.high.moved(1), self.high], energies)
+        rows = rows[:2] * rows[2:]
+        rows[1] = rows[0] - rows[1]
         phases = 0.5j * self.spacing / math.pi * np.exp(-1j * self.times[:, None] * energies)
-        return energies, np.concatenate([phases * window, phases * check])
+        return energies, (rows[:, None] * phases).reshape(-1, energies.size)
 
     def penetrating(self) -> tuple[Complex, Real, float]:
         """The energies that reach furthest, and the decay or the delay that hides them."""
@@ -171,7 +176,8 @@ class Window:
         flat = self.high.centre - self.low.centre
         low = Edge(self.low.centre - flat / 4, _SOFTER * self.low.width)
         high = Edge(self.high.centre + 3 * flat / 4, _SOFTER * self.high.width)
-        wider = self.between(low, high, self.times, self.digits, self._exponent)
+        c = min(self.between(low, high, self.times, self.digits)._exponent, self._exponent)
+        wider = self._at_height(low, high, self.times, self.digits, c)
         return replace(wider, floor=self.floor)
 
     @property
@@ -182,8 +188,15 @@ class Window:
     def quieter(self, factor: float) -> "Window":
         """The window on a lower line, with that many times less rounding and more energies."""
         c = self._exponent - math.log(factor)
-        lower = self.between(self.low, self.high, self.times, self.digits, c)
+        lower = self._at_height(self.low, self.high, self.times, self.digits, c)
         return replace(lower, floor=self.floor)
+
+    def louder(self, factor: float) -> "Window":
+        """With up to that many times more rounding, as far as that saves energies."""
+        period = 2 * math.pi / (self.spacing * float(abs(self.times[-1])))
+        return self.quieter(
+            max(1 / factor, math.exp(self._exponent * (1 - period / _LEAST_PERIOD)))
+        )
 
     @property
     def _exponent(self) -> float:

@@ -33,6 +33,8 @@ _HARMLESS_GAIN = 0.05
 # The most that exp(−iετ) may grow, as an exponent, on a parabola that must also wrap absorption.
 _GREATEST_GROWTH = 25.0
 _MOST_ROUNDS = 6
+# Stands for a distance of zero.
+_TOUCHING = 1e-100
 # A power of x, as it is measured, above this is more than two.
 _QUADRATIC = 2.05
 _THIRD_DIFFERENCES = np.diff(np.eye(NODES), 3)
@@ -198,11 +200,16 @@ class Spectrum:
         x, U = self.profile.x.ravel(), self.profile.U.real.ravel()
         first, last = x[1:-1].searchsorted(hull, side="right")
         level = float(self.profile.spikes.U.ravel()[first : last + 2].min())
-        depths, distances = np.maximum(level - U, 0.0), np.maximum(hull[0] - x, x - hull[1]).clip(0)
+        depths, distances = (
+            np.maximum(level - U, 0.0),
+            np.maximum(np.maximum(hull[0] - x, x - hull[1]), _TOUCHING),
+        )
         matters = depths * damping - 2 * distances * np.sqrt(depths) > -digits
-        felt = np.minimum(depths, (digits / np.maximum(distances, 1e-100)) ** 2)
-        wells = np.append(x[matters & (depths * damping > 1) & self.profile.holds(x)], hull)
+        felt = np.minimum(depths, (digits / distances) ** 2)
         lowest = level - float(np.where(matters, depths, felt).max()) - _binding(self.line)
+        if not damping:
+            return level, lowest, hull
+        wells = np.append(x[matters & (depths * damping > 1) & self.profile.holds(x)], hull)
         return level, lowest, np.array([wells.min(), wells.max()])
 
     def _ground(
@@ -242,7 +249,10 @@ class Spectrum:
         return found
 
     def require_no_gain(self, tau: float) -> None:
-        profile, gain = self.profile, self.profile.line.deltas[1].imag.clip(0).sum() ** 2
+        profile, gain = (
+            self.profile,
+            sum(max(g.imag, 0.0) for g in self.line.deltas[1].tolist()) ** 2,
+        )
         if profile.U.dtype.kind == "c":
             gain += (profile.U.imag.max(axis=1) - _ERROR_MARGIN * profile.panels.errors).max()
         if gain * tau > _HARMLESS_GAIN:
@@ -254,4 +264,4 @@ class Spectrum:
 
 def _binding(line: Line) -> float:
     """The most by which the deltas could lower the spectrum, which is if all coincided."""
-    return float(line.deltas[1].real.clip(None, 0).sum() / 2) ** 2
+    return (sum(min(strength.real, 0.0) for strength in line.deltas[1].tolist()) / 2) ** 2

@@ -17,6 +17,7 @@ from fastpi._support.limits import Budget
 from fastpi._support.types import EPSILON, Complex, Index, Real
 from fastpi._support.workspace import Workspace
 from fastpi._survey.panels import merged
+from fastpi.kernels._scaled_sums import two_sums
 
 # Sources in one product. Each needs ψ_L only on its left and ψ_R on its right.
 _SOURCES_AT_ONCE = 32
@@ -47,7 +48,11 @@ def integrate(
         start, end, pivot = map(places.searchsorted, (starts, ends, pivots))
         solutions = Solutions(stretch, wanted, pivot)
         work = work_for(contour, edges.size, starts.size, wanted.size)
-        add, outputs = partial(_add_block, solutions, start), (starts.size, wanted.size)
+        is_single = count == start.size == 1 and start[0] == pivot[0]
+        add = (
+            partial(_add_single, solutions) if is_single else partial(_add_block, solutions, start)
+        )
+        outputs = starts.size, wanted.size
         total, squares = sum_over_blocks(add, solutions, contour, outputs, work, budget)
         total = total if ends.size == wanted.size else total.take(end, axis=2)
     if total.shape != shape:
@@ -56,6 +61,22 @@ def integrate(
     rounding = np.zeros((sources.size, count))
     rounding[rows] = EPSILON * np.sqrt(squares)
     return Sums(total[:, :count], total[:, count:], rounding)
+
+
+def _add_single(solutions: Solutions, block: Block, total: Complex, squares: Real) -> None:
+    """For one source and one time, where a matrix product would mostly move memory."""
+    (left, right, wronskian), source = solutions.waves(block), solutions.pivots[0]
+    weights, work = block.weights / wronskian, np.empty((5, wronskian.size))
+    at_source = left.values[-1] * right.values[0]
+    squares += (np.abs(weights[0] * at_source) ** 2) @ (ROUNDINGS + block.phases[0]) ** 2
+    for wave, row, other, columns in (
+        (left, -1, right.values[0], slice(source + 1)),
+        (right, 0, left.values[-1], slice(source, None)),
+    ):
+        sums = np.empty((2, len(wave.values)), complex)
+        two_sums(wave.values, wave.logs, wave.logs[row], weights * other, work, sums)
+        sums[:, row] /= 2  # both solutions give the source itself
+        total[0, :, columns] += sums
 
 
 def _add_block(

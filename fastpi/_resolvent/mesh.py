@@ -131,12 +131,14 @@ class Mesh:
     def outgoing(self, energies: Complex, inward: int) -> Complex:
         """The start of the wave that leaves through an end, or decays beyond it, if U is level."""
         k = np.sqrt(energies - self.ends[0 if inward > 0 else 1] + 0j)
-        return np.array([np.ones(k.size), -1j * inward * np.where(k.imag < 0, -k, k)])
+        start = np.ones((2, k.size), complex)
+        start[1] = k * np.where(k.imag < 0, 1j * inward, -1j * inward)
+        return start
 
 
 def pieces_needed(panels: Panels) -> Real:
     """Into how many cells each panel must be cut for U to be a small perturbation on each."""
-    variation = np.abs(panels.coefficients) @ _VARYING * panels.widths**2
+    variation = panels.magnitudes @ _VARYING * panels.widths**2
     pieces = np.cbrt(variation / _LARGEST_PERTURBATION)
     # The margin allows for U being steeper in one piece than on average.
     return np.where(pieces > 1, np.ceil(1.25 * pieces), 1.0)
@@ -163,8 +165,7 @@ def _fit(line: Line, edges: Real, allowed: Callable[[Real, Real], Real]) -> Pane
 
 def _expand(panels: Panels, least: Real) -> tuple[Complex, Real, Index, Real, Real]:
     """The cells' levels, weights and sizes, their errors in U, and what their series neglect."""
-    series, squares = panels.coefficients.copy(), panels.widths**2
-    magnitudes = np.abs(series)
+    series, squares, magnitudes = panels.coefficients.copy(), panels.widths**2, panels.magnitudes
     dropped = magnitudes < np.maximum(least, _NEGLIGIBLE * magnitudes[:, 0])[:, None]
     errors = panels.errors + (magnitudes * dropped) @ _TRUSTED
     series[dropped] = 0

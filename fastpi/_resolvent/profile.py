@@ -14,6 +14,7 @@ from fastpi._resolvent.mesh import TERMS
 from fastpi._resolvent.spikes import Spikes, find_spikes
 from fastpi._support.errors import LimitError
 from fastpi._support.types import EPSILON, Real, Values
+from fastpi._survey.breaks import Mask
 from fastpi._survey.panels import MOST_PANELS, Panels, fit_panels, merged, round_numbers, seed_edges
 from fastpi.kernels._flights import SEGMENTS
 
@@ -74,7 +75,7 @@ class Profile:
     def spikes(self) -> Spikes:
         return find_spikes(self.U, self.panels.widths, self.level, self.length**2)
 
-    def holds(self, points: Real) -> np.ndarray:
+    def holds(self, points: Real) -> Mask:
         """Which points lie strictly between the walls."""
         return np.asarray((points > self.line.low) & (points < self.line.high))
 
@@ -152,10 +153,12 @@ class _Survey:
         return panels.part((x >= first) & (x <= last))
 
     def _median(self, panels: Panels) -> float:
-        weights = np.diff(panels.edges.clip(self.low - self.length, self.high + self.length))
+        edges = np.minimum(
+            np.maximum(panels.edges, self.low - self.length), self.high + self.length
+        )
         levels = panels.coefficients[:, 0].real
-        order = np.argsort(levels)
-        below = np.cumsum(weights[order])
+        order = levels.argsort()
+        below = (edges[1:] - edges[:-1])[order].cumsum()
         return float(levels[order[below.searchsorted(below[-1] / 2)]])
 
     def distance(self, left: Real, right: Real) -> Real:
@@ -166,9 +169,12 @@ class _Survey:
         lengths = self.distance(left, right) / self.length
         return self.accuracy / self.length**2 * np.where(lengths < _NEAR, 1.0, lengths**2)
 
-    def is_opaque(self, lowest: Real, widths: Real) -> np.ndarray:
-        """Whether panels are as good as hard walls."""
-        return np.asarray((lowest * self.length**2 > _HARD**2) & (lowest * widths**2 > _OPAQUE**2))
+    def is_opaque(self, U: Real, widths: Real) -> Mask:
+        """Whether panels, with a row of samples each, are as good as hard walls."""
+        hard = (_HARD / self.length) ** 2
+        if not U.max() <= hard:
+            return np.asarray(U.min(axis=1) > np.maximum(hard, (_OPAQUE / widths) ** 2))
+        return np.zeros(widths.size, bool)
 
     def _first_edges(self, line: Line, left: Wall | None, right: Wall | None, reach: float) -> Real:
         distances, margin = self.size * _DISTANCES, self.length
@@ -204,7 +210,7 @@ class _Survey:
 
     def _fit(self, line: Line, edges: Real) -> Panels:
         def allowed(left: Real, right: Real, samples: Values) -> Real:
-            is_opaque = self.is_opaque(samples.real.min(axis=(1, 2)), right - left)
+            is_opaque = self.is_opaque(samples.real[..., 0], right - left)
             return np.where(is_opaque, np.inf, self.allowed(left, right))
 
         for most in (_FEW_PANELS + edges.size + line.knots.size, MOST_PANELS + edges.size):
@@ -241,8 +247,8 @@ def _open_stretches(profile: Profile, survey: _Survey) -> list[tuple[float, floa
     """The intervals that remain between infinite or opaque panels and impenetrable poles."""
     line, panels = profile.line, profile.panels
     edges, widths = panels.edges, panels.widths
-    closed = ~panels.finite | survey.is_opaque(profile.U.real.min(axis=1), widths)
     narrow = widths < _POINTLIKE * np.maximum(np.abs(edges[1:]), survey.length)
+    closed = ~panels.finite | survey.is_opaque(profile.U.real, widths)
     poles = narrow & (panels.errors * widths * survey.length > _POLE_AREA)
     if poles.any():  # a weaker singularity can also be large at a node
         r = _POINTLIKE * np.maximum(np.abs(edges[1:][poles]), survey.length)

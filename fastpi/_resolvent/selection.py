@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from fastpi._resolvent import amplitudes, waves
-from fastpi._resolvent.contour import Contour
+from fastpi._resolvent.contour import Contour, Window
 from fastpi._resolvent.energies import Spectrum
 from fastpi._resolvent.tall import LEFT_OUT, amplitude_over, focused, lowest_tall_top
 from fastpi._resolvent.track import Paths
@@ -22,6 +22,8 @@ ADVICE = (
 
 # By this factor in each further dimension, the sum over partial waves has more rounding.
 _WAVE_ROUNDING = 2.0
+# A single sum on a line has this much less than its share of the tolerance allows.
+_ROUNDING_ROOM = 5.0
 # If faint echoes must be given up, those above this amplitude never are.
 _LOUDEST_ECHO = 0.05
 # What the echoes that are given up add up to, in units of the loudest of them.
@@ -119,6 +121,8 @@ class Selection:
         )
         if self.dim > 1:
             contours = [c.quieter(_WAVE_ROUNDING ** (self.dim - 1)) for c in contours]
+        elif len(contours) == 1 and isinstance(contours[0], Window):
+            contours = [contours[0].louder(_ROUNDING_ROOM)]
         work = sum(amplitudes.least_work(profile, contour, paths) for contour in contours)
         if self.dim > 1:
             radius = min(paths.sources[-1], paths.targets[-1])

@@ -18,7 +18,10 @@ from fastpi._survey.panels import merged, subdivided
 _ABANDONED = 1.5
 # Narrow cells add their errors, where wide ones only compete. So many may each have the full share.
 _NARROW_CELLS = 30.0
+# Energies that are tried at once in the search for the ground state.
 _TRIALS = 64
+# A step counts for no more than this many round trips, so that it does not swamp those before it.
+_ENOUGH = 1e6
 
 
 @dataclass(frozen=True)
@@ -124,10 +127,13 @@ def felt_range(profile: Profile, line: Line, points: Real, contour: Contour) -> 
         U = U + extra / np.maximum(x, 1e-100) ** 2
     energies, depths, flight = contour.penetrating()
     k, widths = np.sqrt(energies[:, None] - U), np.abs(x[1:] - x[:-1])
-    rates, speeds = np.abs(k.imag), np.where(k.real > np.abs(k.imag), 2 * np.abs(k), np.inf)
-    decays = np.minimum(rates[:, 1:], rates[:, :-1]) * widths / depths[:, None]
-    delays = widths / (np.maximum(speeds[:, 1:], speeds[:, :-1]) * flight)
-    steps = np.stack([decays, delays], axis=1)
+    rates = np.empty((energies.size, 2, x.size))
+    decays = np.abs(k.imag)
+    rates[:, 0], rates[:, 1] = (
+        decays / depths[:, None],
+        np.where(k.real > decays, 0.5 / flight / abs(k), 0.0),
+    )
+    steps = np.minimum(np.minimum(rates[..., 1:], rates[..., :-1]) * widths, _ENOUGH)
     first, last = x[1:-1].searchsorted(points[[0, -1]], side="right")
     among = U.real[first : last + 2]
     reached = first + np.flatnonzero(among <= max(energies.real.max(), among.min()))
@@ -151,7 +157,7 @@ def _reach(x: Real, steps: Real, outermost: float) -> float:
     `steps` holds the share of each that one interval takes. Points in a barrier may be left out.
     """
     sums = np.zeros((*steps.shape[:2], x.size))
-    np.cumsum(np.minimum(steps, 1e6), axis=2, out=sums[..., 1:])
+    steps.cumsum(axis=2, out=sums[..., 1:])
     reach = -math.inf
     for decay, delay in sums:
         needed = min(float(np.interp(outermost, x, decay)) + 0.5, _ABANDONED)

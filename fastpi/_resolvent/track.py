@@ -17,6 +17,7 @@ _AT_RIGHT_END = np.array(
     [chebyshev.chebder(np.eye(TERMS), order).sum(axis=0) for order in range(_ORDERS)]
 ).T
 _AT_LEFT_END = _AT_RIGHT_END * (-1.0) ** np.add.outer(np.arange(TERMS), np.arange(_ORDERS))
+_SEGMENT_ENDS = np.array([[2 * n, 2 * n + 2] for n in range(SEGMENTS)])
 # A jump between two fits is real if it exceeds what this many times their errors could cause.
 _SIGNIFICANT = 4.0
 # Derivatives mean nothing on a panel narrower than this share of the profile's length.
@@ -71,7 +72,7 @@ def track_of(profile: Profile) -> Track:
     panels, spikes = profile.panels, profile.spikes
     kept = panels.widths > _SLIVER * profile.length
     x, U, widths = profile.x[kept], spikes.U[kept], panels.widths[kept]
-    edges = np.append(x[:, :-1:2], x[-1, -1])
+    edges = np.concatenate([x[:, :-1:2].ravel(), x[-1, -1:]])
     left, middle, right = U[:, :-1:2], U[:, 1::2], U[:, 2::2]
     curvatures = 2 * (left + right - 2 * middle) * (SEGMENTS / widths[:, None]) ** 2
 
@@ -80,9 +81,10 @@ def track_of(profile: Profile) -> Track:
     steps = _steps(series, widths, panels.errors[kept])
     jumps[SEGMENTS:-1:SEGMENTS, 1:] = steps * (is_plain[1:] & is_plain[:-1])[:, None]
     places, strengths = profile.line.deltas
-    places = np.append(places, panels.edges[:-1][spikes.areas > 0])
-    strengths = np.append(np.abs(strengths), spikes.areas[spikes.areas > 0])
-    if (seen := (places > edges[0]) & (places < edges[-1])).any():
+    if places.size or spikes.within.any():
+        places = np.append(places, panels.edges[:-1][spikes.areas > 0])
+        strengths = np.append(np.abs(strengths), spikes.areas[spikes.areas > 0])
+        seen = (places > edges[0]) & (places < edges[-1])
         np.add.at(jumps[:, 0], edges.searchsorted(places[seen]), strengths[seen])
     for end, wall in zip((0, -1), profile.walls, strict=True):
         if wall and wall.start == panels.edges[end]:
@@ -92,13 +94,13 @@ def track_of(profile: Profile) -> Track:
     magnitudes[:, 0] = 0.0
     return Track(
         edges,
-        np.stack([left.ravel(), right.ravel()], axis=1),
+        U.take(_SEGMENT_ENDS, axis=1).reshape(-1, 2),
         curvatures.ravel(),
         np.maximum(-profile.U[kept, 1::2].imag, 0.0).ravel(),
         jumps,
         np.asarray(jumps.any(axis=1)),
-        np.repeat(np.maximum.accumulate(magnitudes[:, ::-1], axis=1)[:, ::-1], SEGMENTS, axis=0),
-        np.repeat(np.stack([widths, U.min(axis=1)], axis=1), SEGMENTS, axis=0),
+        np.maximum.accumulate(magnitudes[:, ::-1], axis=1)[:, ::-1].repeat(SEGMENTS, axis=0),
+        np.array([widths, U.min(axis=1)]).T.repeat(SEGMENTS, axis=0),
     )
 
 

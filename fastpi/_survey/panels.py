@@ -32,7 +32,7 @@ _SMOOTH_GAIN = 40.0
 # Irregularities above this share of the function's size are structure, never noise.
 _LOUDEST_NOISE = 1e-4
 # Pieces are this much narrower than the order of the fit predicts, which saves a round.
-_MARGIN, _MOST_PIECES = 1.2, 4
+_MARGIN, _MOST_PIECES = 1.2, 8
 # A break within this share of a panel's width from its end is taken to lie on it.
 _ON_THE_END = 1e-9
 # Towards a singular end, each piece is half as wide as the last.
@@ -68,6 +68,10 @@ class Panels:
     @functools.cached_property
     def widths(self) -> Real:
         return self.edges[1:] - self.edges[:-1]
+
+    @functools.cached_property
+    def magnitudes(self) -> Real:
+        return np.abs(self.coefficients)
 
     def part(self, chosen: Mask) -> "Panels":
         """The fit on a run of neighbouring panels."""
@@ -110,7 +114,9 @@ class _Fits(NamedTuple):
 def merged(*parts: ArrayLike) -> Real:
     """The distinct values in flat arrays, rising. On few, np.unique takes five times as long."""
     values = np.concatenate(parts, dtype=float)
-    values.sort()
+    if (values[1:] > values[:-1]).all():
+        return values
+    values.sort(kind="stable")  # which merges rising runs in one pass
     is_first = np.empty(values.size, bool)
     is_first[:1], is_first[1:] = True, values[1:] != values[:-1]
     return values[is_first]
