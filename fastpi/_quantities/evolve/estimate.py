@@ -11,6 +11,7 @@ from fastpi._model.sampling import describe_point
 from fastpi._model.solution import Solution
 from fastpi._quantities.evolve.run import Run
 from fastpi._quantities.evolve.setting import FINER_FOR_JUMPS, Setting
+from fastpi._quantities.evolve.walls import has_walls
 from fastpi._support.types import Real
 
 # Times the last change: the error of a run that converges fast, or shares no error with the last.
@@ -158,23 +159,26 @@ class Estimator:
         is_stalled = len(sizes) == 4 and sizes[0] / _STALLED < min(sizes[1:]) < _LOUDEST_NOISE
         if is_stalled or len(self.history) >= _MOST_RUNS:
             return False
-        if not (self.is_erratic or run.met.drops) or len(self.history) < 3:
-            return True
+        is_slow = self.is_erratic or run.met.drops
+        return not is_slow or len(self.history) < 3 or self._repays_more_work(run)
+
+    def _repays_more_work(self, run: Run) -> bool:
+        """Where the error falls as a low power of the work."""
         (work_then, error_then), (work, error) = self.history[-3], self.history[-1]
         growth, dim = max(math.sqrt(work / work_then), _LEAST_GROWTH), self.setting.problem.dim
         if run.resolution.spacing is not None:  # The steps grow as 1/h², and the points as 1/h^dim.
             growth = FINER_FOR_JUMPS ** (2 + dim)
         if growth * work <= _MODEST_WORK[dim]:
             return True
-        has_walls = run.kicks.walls is not None
-        useful = max(_USEFUL_ERROR_AT_WALLS if has_walls else 0.0, _USEFUL_ERROR[dim])
-        if error > useful:
-            if self.tol >= useful:
-                return growth * work <= _GENEROUS_WORK[dim]
-            return self.setting.N is None and growth * work <= _PATIENT_WORK[dim]
+        at_walls = has_walls(run.met.nonsmooth, self.setting, run.box.spacing)
+        useful = max(_USEFUL_ERROR_AT_WALLS if at_walls else 0.0, _USEFUL_ERROR[dim])
+        if self.tol >= useful:
+            return growth * work <= _GENEROUS_WORK[dim]
         gain = math.sqrt(error_then / error)
-        if gain < _LEAST_GAIN:
+        if gain < _LEAST_GAIN and error < _MEANINGLESS:
             return False
+        if error > useful:
+            return self.setting.N is None and growth * work <= _PATIENT_WORK[dim]
         runs = math.ceil(math.log(error / self.tol) / math.log(gain))
         return runs * math.log(growth) <= math.log(_GENEROUS_WORK[dim] / work)
 

@@ -37,7 +37,7 @@ _TAIL_ACCURACY = 1e-5
 # the error, and by at most the last, beyond which the prediction is poor.
 _LEAST_GROWTH, _PILOT_GROWTH, _MOST_GROWTH = 1.3, 1.5, 3.0
 # Runs that gain more slowly than this still radiate, which then ends faster than any power.
-_SLOWEST_ORDER = 3
+_SLOWEST_ORDER = 4
 # The order that a slight kink leaves, and the least growth there.
 _AT_KINKS = 2.5, 1.7
 # Of the error that a slight kink leaves.
@@ -186,11 +186,11 @@ def _for_jumps(
     mobility, cell_time = np.abs(setting.mobility), _first_cell_time(setting, 0.0)
     first_spacing, may_outline, precedent = np.sqrt(mobility * cell_time), True, None
     # The thin tip of a wall passes for a narrow feature, which sources need no grid to resolve.
-    if not suit_outlines(jumps, setting, first_spacing):
+    if not suit_outlines(jumps, setting, first_spacing, first_spacing):
         cell_time = _first_cell_time(setting, VISIBLE / 2 * findings.bandwidth)
     while True:
         spacing = np.sqrt(mobility * cell_time)
-        outlined = may_outline and suit_outlines(jumps, setting, first_spacing)
+        outlined = may_outline and suit_outlines(jumps, setting, first_spacing, spacing)
         step = _STEP_FOR_JUMPS[spacing.size]
         if outlined and not has_lower_jumps(jumps, setting, spacing):
             step = _STEP_FOR_OUTLINES

@@ -14,10 +14,12 @@ from fastpi._quantities.evolve.setting import Setting
 from fastpi._support.types import Real, Values
 from fastpi._survey.zoom import Irregularity
 
-# κh of a jump of height κ²ħ²/2m above which it counts as a wall.
-_UNRESOLVED = 1.3
-# κ/k for the packet's typical wave, above which a wall is better off as sources on its outline.
-_OUTLINED = 4.0
+# κh of a jump of height κ²ħ²/2m above which it counts as a wall, and below which the grid alone
+# does better than any model of one.
+_UNRESOLVED, _WELL_RESOLVED = 1.3, 0.75
+# A wall is better off as sources on its outline if κ is above these multiples of the packet's
+# typical and of its fastest wave. Sources would not let that pass over it.
+_OVER_TYPICAL, _OVER_FASTEST = 2.5, 1.25
 # Everything above this share of the lowest such jump belongs to a wall.
 _SHARE_OF_JUMP = 1 / 3
 # In cells: the distances from a wall's surface at which its other side is sought.
@@ -93,14 +95,21 @@ class Walls:
         return packet.with_values(np.where(wall, 0.0, packet.u)), float(staying)
 
 
-def suit_outlines(features: Sequence[Irregularity], setting: Setting, spacing: Real) -> bool:
-    """Whether there are walls for a grid of this spacing, and `WallSources` can serve them all."""
-    problem, jumps = setting.problem, _jumps(features, spacing)
+def suit_outlines(
+    features: Sequence[Irregularity], setting: Setting, coarsest: Real, spacing: Real
+) -> bool:
+    """Whether `WallSources` can serve all that are walls on the coarsest grid, and do so best."""
+    problem, jumps = setting.problem, _jumps(features, coarsest)
     is_plain = problem.dim == 2 and setting.rotation == 1 and (problem.mass > 0).all()
     if not is_plain or np.isfinite(problem.domain).all(axis=1).any():
         return False
-    walls = jumps[jumps > min(_unresolved_height(setting, spacing), _outlined_height(setting))]
-    return bool(walls.size and walls.min() > _outlined_height(setting))
+    walls = jumps[jumps > min(_unresolved_height(setting, coarsest), _outlined_height(setting))]
+    resolved = _WELL_RESOLVED**2 * _unit(setting.potential, spacing)
+    return bool(walls.size and walls.min() > _outlined_height(setting) and walls.max() > resolved)
+
+
+def has_walls(features: Sequence[Irregularity], setting: Setting, spacing: Real) -> bool:
+    return bool((_jumps(features, spacing) > _unresolved_height(setting, spacing)).any())
 
 
 def has_lower_jumps(features: Sequence[Irregularity], setting: Setting, spacing: Real) -> bool:
@@ -123,9 +132,13 @@ def _unresolved_height(setting: Setting, spacing: Real) -> float:
 
 
 def _outlined_height(setting: Setting) -> float:
-    return float(
-        setting.problem.hbar * setting.mobility @ (_OUTLINED * _typical_wave(setting)) ** 2 / 2
+    typical = _typical_wave(setting)
+    fastest = np.minimum(np.abs(setting.bulk.waves).max(axis=0), setting.k_typical)
+    squares = (
+        setting.mobility @ (_OVER_TYPICAL * typical) ** 2,
+        (setting.mobility * (_OVER_FASTEST * fastest) ** 2).max(),
     )
+    return float(setting.problem.hbar * max(squares) / 2)
 
 
 def _unit(potential: WalledPotential, spacing: Real) -> float:
