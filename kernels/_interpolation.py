@@ -15,10 +15,13 @@ KAISER_SHAPE = 2.3
 """The kernel's β per tap, near the best for a grid that is twice as fine as the signal needs."""
 # The weights of this many points fit in the first-level cache.
 _POINTS = 208
-# The rows of the weights that follow those of the 16 taps.
-_FIRSTS, _OFFSETS = 16, 17
-WEIGHTS_SHAPE = (18, _POINTS)
-HALO = 2 * 16
+MOST_TAPS = 16
+"""As many as reach rounding."""
+# The rows of the weights that follow those of the taps.
+_FIRSTS, _OFFSETS = MOST_TAPS, MOST_TAPS + 1
+WEIGHTS_SHAPE = (MOST_TAPS + 2, _POINTS)
+HALO = 2 * MOST_TAPS
+"""Points that follow the fine line."""
 
 
 @inner
@@ -61,13 +64,13 @@ def read_line(
 ) -> None:
     """out[p] = `row` at points[p], or zero beyond its ends.
 
-    `layout` is where sample 0 lies, the spacing, and a number that is 0 unless the last call had
-    the same. The row is resampled to a fine length with the `deconvolution` in `gain`. Row t of
+    `layout` is where sample 0 lies, the spacing, and how many calls in a row have had the same
+    before this. The row is resampled to a fine length with the `deconvolution` in `gain`. Row t of
     `taps` is the weight of the t-th neighbour there as a polynomial, highest power first, in the
     distance from the middle of the cell. work[0] is longer than the fine length by `HALO`, work[1]
     holds that length and two rows, and work[2] has `WEIGHTS_SHAPE`.
     """
-    (line, spectra, weights), (origin, spacing, alike) = work, layout
+    (line, spectra, weights), (origin, spacing, repeats) = work, layout
     width, fine = taps.shape[0], line.size - HALO
     for j in range(row.size):
         spectra[j] = row[j]
@@ -78,7 +81,7 @@ def read_line(
     scale = fine / row.size / spacing
     for start in range(0, points.size, _POINTS):
         part, found = points[start : start + _POINTS], out[start:]
-        if points.size > _POINTS or not alike:
+        if points.size > _POINTS or not repeats:
             for p in range(part.size):
                 index = (part[p] - origin) * scale
                 cell = np.floor(index)
@@ -106,11 +109,12 @@ def interpolate_lines(
 ) -> None:
     """`read_line` on each row. `layout` holds the origins and the spacings; `gain` is scratch."""
     deconvolution(taps.shape[0], work[0].size - HALO, gain)
+    repeats = 0
     for r in range(rows.shape[0]):
         origin, spacing = layout[0, r], layout[1, r]
         is_alike = r > 0 and origin == layout[0, r - 1] and spacing == layout[1, r - 1]
-        own = origin, spacing, r if is_alike else 0
-        read_line(rows[r], transforms, gain, taps, points, own, work, out[r])
+        repeats = repeats + 1 if is_alike else 0
+        read_line(rows[r], transforms, gain, taps, points, (origin, spacing, repeats), work, out[r])
 
 
 @kernel

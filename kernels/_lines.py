@@ -54,10 +54,8 @@ def step_lines(
 ) -> None:
     """A kick and a drift. `rays` holds x0, the centres, the frame's paths and the slice."""
     (x0, centres, paths, n), size = rays, axis["size"]
-    transforms, watched = (
-        (axis["execute"], axis["forward"], axis["backward"]),
-        (axis["band"], axis["strip"]),
-    )
+    transforms = (axis["execute"], axis["forward"], axis["backward"])
+    watched = axis["band"], axis["strip"]
     for r in range(share * x0.size // shares, (share + 1) * x0.size // shares):
         line = state[r * size : (r + 1) * size]
         if table.strengths.size:

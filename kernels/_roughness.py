@@ -13,7 +13,7 @@ ORDER = 16
 REACH = ORDER // 2
 # Scaled so that noise of size one gives at most one.
 STENCIL = tuple((-1) ** k * math.comb(ORDER, k) / 2.0**ORDER for k in range(ORDER + 1))
-_HALVED = 0.5**ORDER
+_PER_DOUBLING = 0.5**ORDER
 
 
 @inner
@@ -36,10 +36,8 @@ def profile(
     difference at any stride, over stride**ORDER; the largest at stride one; and where that is.
     """
     size = samples.shape[1]
-    (rise, moment, peak), where = (
-        np.zeros((3, size // block)),
-        np.zeros((size // block, 3), np.int64),
-    )
+    rise, moment, peak = np.zeros((3, size // block))
+    where = np.zeros((size // block, 3), np.int64)
     _profile(samples, crossing, gap, noise, block, (rise, moment, peak, where), np.empty((2, size)))
     return rise, moment, peak, where
 
@@ -67,7 +65,8 @@ def _profile(
                 continue
             low, high = (gap[0], gap[1]) if crossing[i, k] else (0, 0)
             for cell in range(cells):
-                for j in range(cell * block, (cell + 1) * block - ((cell + 1) * block == size)):
+                stop = (cell + 1) * block
+                for j in range(cell * block, stop if stop < size else size - 1):
                     change = abs(line[j + 1] - line[j])
                     if change > rise[cell] and not low <= j < high:
                         rise[cell] = change
@@ -85,7 +84,7 @@ def _profile(
                     for cell in range((middle - stride) // block, (middle + stride) // block + 1):
                         if difference[j] * damping > moment[cell]:
                             moment[cell] = difference[j] * damping
-                stride, count, damping = 2 * stride, count // 2, damping * _HALVED
+                stride, count, damping = 2 * stride, count // 2, damping * _PER_DOUBLING
                 for j in range(count):
                     line[j] = line[2 * j]
 

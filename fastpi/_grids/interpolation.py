@@ -12,6 +12,7 @@ from fastpi._support.types import Complex, Index, Real
 from fastpi.kernels._interpolation import (
     HALO,
     KAISER_SHAPE,
+    MOST_TAPS,
     TAP_TERMS,
     WEIGHTS_SHAPE,
     interpolate_block,
@@ -27,8 +28,8 @@ _SPARE_TAPS = 1.7
 
 
 def tap_count(accuracy: float) -> int:
-    """An even number, from 6 to the 16 that reach rounding."""
-    return min(max(2 * math.ceil((_SPARE_TAPS - math.log10(accuracy)) / 2), 6), 16)
+    """An even number, of at least 6."""
+    return min(max(2 * math.ceil((_SPARE_TAPS - math.log10(accuracy)) / 2), 6), MOST_TAPS)
 
 
 def fine_length(size: int) -> int:

@@ -21,9 +21,8 @@ class Targets:
     def W(self, times: Real) -> Complex:
         """W at the targets, with one row per time unless it is the same at all."""
         if self.hamiltonian.potential.time_dependent:
-            return self.hamiltonian.W_at_times(list(self.points[:, None]), times).astype(
-                complex, "C"
-            )
+            W = self.hamiltonian.W_at_times(list(self.points[:, None]), times)
+            return W.astype(complex, "C")
         if self._steady is None:
             self._steady = self.hamiltonian.W(list(self.points), 0.0).astype(complex)[None]
         return self._steady

@@ -22,16 +22,16 @@ class Batch:
     @classmethod
     def after(cls, run: Run, report: Report) -> "Batch":
         grids = [p.recording if isinstance(p, RayPlanner) else {} for p in run.planners]
-        if run.tables is None:
+        if run.kick_tables is None:
             return cls(grids)
-        planner, resolution, made = run.planners[0], run.resolution, run.tables.tables.made
+        planner, resolution, made = run.planners[0], run.resolution, run.kick_tables.tables.made
         if not (isinstance(planner, RayPlanner) and isinstance(run.reader, LineReadout)):
             return cls(grids, made)
         if report.noise or not resolution.adaptive:  # Its checks had limits of their own.
             return cls(grids, made)
         readout = run.reader._replace(finish=NO_READOUT.finish)  # It must not keep the result.
         limit = resolution.allowance * resolution.accuracy
-        parts = planner, run.tables, readout, run.outputs, limit, report
+        parts = planner, run.kick_tables, readout, run.outputs, limit, report
         return cls(grids, made, partial(Replay.of, *parts))
 
     @cached_property

@@ -58,7 +58,7 @@ class Execution:
         self.cursor = np.array([lead, stages[lead].start, 1 - lead, 0])
         if not lead:
             self._state(stages, 0)[...] = run.initial(stages[0])
-        self._advance(stages, run.tables.covering(stages[lead:]) if run.tables else None)
+        self._advance(stages, run.kick_tables.covering(stages[lead:]) if run.kick_tables else None)
 
         tails, edges = packing.largest_checks(self.checks)
         for k in range(lead, self.cursor.item(STAGE) + 1):
@@ -107,13 +107,8 @@ class Execution:
         if len(run.frame) == 1:
             wanted = wanted[:0] if self.reader else wanted
             values = np.empty((wanted.size, len(run.x0), readout.points.size), np.complex128)
-            reading = (
-                wanted,
-                readout.points,
-                readout.taps,
-                values,
-                np.empty((run.threads, *WEIGHTS_SHAPE)),
-            )
+            scratch = np.empty((run.threads, *WEIGHTS_SHAPE))
+            reading = wanted, readout.points, readout.taps, values, scratch
             line = Line(table or NO_TABLE, run.x0.ravel(), run.frame[0].paths, *reading)
         self.cursor[READ] = 0
         given = self.plan, line, None if line else True, kicks, terms, self.memory

@@ -61,10 +61,8 @@ class Kicks:
         count, level = min(max(_SLAB // max(points, 1), 1), stage.stop - n), 0.0
         if self.footprint and self.ranges:
             blocks = [list(zip(*axis[own : own + count], strict=True)) for axis in self.ranges]
-            ranges, level = (
-                [(min(lows), max(highs)) for lows, highs in blocks],
-                self.footprint.level,
-            )
+            ranges = [(min(lows), max(highs)) for lows, highs in blocks]
+            level = self.footprint.level
         steps = slice(n, n + count)
         energies, factors = self._evaluate(stage, steps, ranges, level)
         kicks = NO_KICKS._replace(
@@ -129,9 +127,8 @@ class Kicks:
         if not self.footprint or self.time_slices.insertions:
             return None
         along, ends = [], (self.footprint.examined.tolist(), self.footprint.box.tolist())
-        for grid, (first, spacings), examined, box in zip(
-            stage.grids, self.positions, *ends, strict=True
-        ):
+        axes = zip(stage.grids, self.positions, *ends, strict=True)
+        for grid, (first, spacings), examined, box in axes:
             # What lies beyond the window does not reach the targets.
             size, kept = grid.size, (grid.window[0] if grid.window else math.inf) / grid.spacing
             ranges = []

@@ -57,6 +57,6 @@ def _plan_stages(run: Run, start: int, previous: Stage | None, budget: Budget) -
         budget.require(points, len(grids), run.last - start)
         stages.append(previous)
         start, work = stop, work + points * (stop - start)
-        if run.integrals or not (run.tables and run.tables.tables.are_possible):
+        if run.integrals or not (run.kick_tables and run.kick_tables.tables.are_possible):
             break
     return stages

@@ -53,7 +53,7 @@ class Run:
     reader: Reader | LineReadout
     resolution: Resolution
     integrals: Integrals | None = None
-    tables: KickTables | None = None
+    kick_tables: KickTables | None = None
     """Where a table serves, `kicks` is not called."""
     rounding: float = 0.0
     """The rounding error of one kick's phase, over the machine epsilon."""

@@ -112,12 +112,7 @@ class Solver:
         values, batches = np.empty(self.shape, np.complex128), self._batches(size)
         fitting = (resources.max_memory - budget.reserved) / (_THREAD_BYTES * max(size, 1.0))
         threads = 1 if integrals else int(min(max(fitting, 1), resources.threads, len(batches)))
-        lines = self.shape[0] * size ** (1 - 1 / self.problem.dim)
-        within = useful_threads(lines, size * self.shape[0], resources.threads)
-        if size * self.shape[0] * self.time_slices.steps < _THREAD_WORK or (
-            integrals and len(self.frame) == 1
-        ):
-            within = 1
+        within = 1 if integrals and self.problem.dim == 1 else self._threads_for_lines(size)
         task = partial(self._run_batch, values, resolution, integrals, within // threads or 1)
         parts = map_threads(task, batches, threads, budget.stop)
         sizes = np.concatenate([sizes for sizes, _ in parts], axis=1) if parts[1:] else parts[0][0]
@@ -151,10 +146,16 @@ class Solver:
                     )
         return largest
 
+    def _threads_for_lines(self, size: float) -> int:
+        """How many can usefully share each pass, with `size` points to a start point."""
+        points, lines = self.shape[0] * size, self.shape[0] * size ** (1 - 1 / self.problem.dim)
+        is_worthwhile = points * self.time_slices.steps >= _THREAD_WORK
+        return useful_threads(lines, points, self.budget.resources.threads) if is_worthwhile else 1
+
     def _batches(self, size: float) -> list[range]:
         """They do not depend on the number of threads, so neither do the values."""
-        count = self.shape[0]
-        if self.survey.table_accuracy:
+        count, room = self.shape[0], self.budget.resources.max_memory - self.budget.reserved
+        if self.survey.table_accuracy and room >= _THREAD_BYTES * _TABULATED_BATCH_POINTS:
             wanted = max(count * size / _TABULATED_BATCH_POINTS, 1)
         else:  # Threads share the samples of V only if they have a batch each.
             for_threads = min(count * size * self.time_slices.steps / _THREAD_WORK, 2)
@@ -232,7 +233,7 @@ class Solver:
             else LineReadout.of(*reading),
             resolution=resolution,
             integrals=integrals(survey.hamiltonian, time_slices) if integrals else None,
-            tables=tables,
+            kick_tables=tables,
             rounding=group.reach.size * time_slices.largest_weight / self.problem.hbar,
             threads=threads,
             amplifies=survey.findings.amplifies,

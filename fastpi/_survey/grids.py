@@ -84,9 +84,8 @@ def core_box(points: Real, mass: Real, hbar: float, T: float) -> tuple[Real, Rea
     boxes = []
     for (low, high), m in zip(extremes(points), mass.tolist(), strict=True):
         fresnel = math.sqrt(hbar * T / 4 / abs(m))
-        boxes.append(
-            ((low + high) / 2, ((high - low) / 2 + _CORE_MARGIN * fresnel) / TRUSTED, fresnel)
-        )
+        half = (high - low) / 2 + _CORE_MARGIN * fresnel
+        boxes.append(((low + high) / 2, half / TRUSTED, fresnel))
     middle, half_width, lengths = np.array(list(zip(*boxes, strict=True)))
     return middle, half_width, lengths
 

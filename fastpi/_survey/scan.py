@@ -106,7 +106,7 @@ def _enter_part(
     rise, moment, peak, where = profile(
         lines.reshape(grid.points**axis, grid.points, -1), crossing, gap, found.noise, grid.block
     )
-    force = found.force[axis, : 0 if number else None]  # Only the real part exerts one.
+    force = found.force[axis] if number == 0 else np.empty(0)  # Im W exerts none.
     scales = weight, grid.spacing.item(axis), found.noise
     if not (total_rise := enter_profile(rise, moment, *scales, force, found.bandwidth[axis])):
         return None

@@ -56,7 +56,10 @@ class Tables:
         spare, samples = margin * (high - low), min(most_samples, _MOST_SAMPLES)
         interval = low - spare, high + spare
         table = _tabulate(self.hamiltonian, *interval, bandwidth, self.accuracy, samples)
-        self.made, self.are_possible = (*self.made, table) if table else self.made, bool(table)
+        if table is None:
+            self.are_possible = False
+        else:
+            self.made += (table,)
         return table
 
 
@@ -88,9 +91,8 @@ def _tabulate(
         seams = slice(2 * start + 2, 2 * stop + 1)
         nodes = points[seams][::2, None] + width * _BEFORE_SEAM
         samples = hamiltonian.W([nodes], 0.0).real.astype(float, "C")
-        excess = fit_panels(
-            samples, _FROM_SAMPLES, probes[seams], allowed[seams], np.empty(TABLE_TERMS)
-        )
+        checks = probes[seams], allowed[seams]
+        excess = fit_panels(samples, _FROM_SAMPLES, *checks, np.empty(TABLE_TERMS))
         if excess <= 1:
             pairs = samples.reshape(-1).view(np.complex128)
             return Table(low, high, low + start * width, width, pairs, ends)
