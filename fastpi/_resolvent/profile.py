@@ -116,6 +116,11 @@ class _Survey:
     def size(self) -> float:
         return self.high - self.low + 4 * self.length
 
+    @property
+    def hard(self) -> float:
+        """The least U of an opaque panel."""
+        return (_HARD / self.length) ** 2
+
     def profile(self, line: Line) -> Profile:
         k = 1 / min(self.length, line.high - line.low)
         left, right = (
@@ -171,9 +176,8 @@ class _Survey:
 
     def is_opaque(self, U: Real, widths: Real) -> Mask:
         """Whether panels, with a row of samples each, are as good as hard walls."""
-        hard = (_HARD / self.length) ** 2
-        if not U.max() <= hard:
-            return np.asarray(U.min(axis=1) > np.maximum(hard, (_OPAQUE / widths) ** 2))
+        if not U.max() <= self.hard:
+            return np.asarray(U.min(axis=1) > np.maximum(self.hard, (_OPAQUE / widths) ** 2))
         return np.zeros(widths.size, bool)
 
     def _first_edges(self, line: Line, left: Wall | None, right: Wall | None, reach: float) -> Real:
@@ -248,7 +252,9 @@ def _open_stretches(profile: Profile, survey: _Survey) -> list[tuple[float, floa
     line, panels = profile.line, profile.panels
     edges, widths = panels.edges, panels.widths
     narrow = widths < _POINTLIKE * np.maximum(np.abs(edges[1:]), survey.length)
-    closed = ~panels.finite | survey.is_opaque(profile.U.real, widths)
+    closed = ~panels.finite
+    if profile.U.real.max() > survey.hard:  # an opaque panel is not fitted, so U is sampled again
+        closed |= survey.is_opaque(line.U(profile.x[:, 1:-1]).real, widths)
     poles = narrow & (panels.errors * widths * survey.length > _POLE_AREA)
     if poles.any():  # a weaker singularity can also be large at a node
         r = _POINTLIKE * np.maximum(np.abs(edges[1:][poles]), survey.length)

@@ -168,6 +168,12 @@ def test_a_thermal_start_above_the_level_far_away():
     assert_meets_tolerance(result, exact.inverse_square(np.array([0.8, 1.0]), 1.2, -1.5j, 1.0))
 
 
+@pytest.mark.parametrize("steepness", np.linspace(0.6, 0.7, 11))
+def test_the_unfitted_side_of_a_morse_potential_holds_no_wells(steepness):
+    V, T = f"2.22*(1 - exp(-{steepness}*x))^2 + 0.84*exp(-abs(x - 0.65))", 1.37 - 0.07j
+    assert fastpi.propagator(V, X, -0.77, T, hbar=1.32, m=1.92).error <= 1e-8
+
+
 def test_a_fast_flight_past_a_barrier():
     result = fastpi.propagator("40*exp(-x^2)", 1868, -2132, 1, tol=1e-4)
     assert_meets_tolerance(result, exact.free(1868, -2132, 1) * (0.99984292 - 0.01772363j))
