@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fastpi._grids.grid import Grid
-from fastpi._quantities.evolve.boxes import Box
+from fastpi._quantities.evolve.box import Box
 from fastpi._quantities.evolve.packet import weight
 from fastpi._support.types import Complex, Real
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fastpi._quantities.evolve.boxes import Box
+from fastpi._quantities.evolve.box import Box
 from fastpi._quantities.evolve.kicks import Kicks
 from fastpi._quantities.evolve.setting import is_sheer
 from fastpi._support.types import Real

@@ -39,6 +39,8 @@ _USEFUL_ERROR, _USEFUL_ERROR_AT_WALLS = {1: 1e-4, 2: 1e-3, 3: 1e-2}, 1e-2
 _MOST_RUNS = 24
 # Small changes that three more runs have not lowered by this factor are noise.
 _STALLED, _LOUDEST_NOISE = 4.0, 1e-5
+# An error below this with no other cause is put down to rounding.
+_NEAR_ROUNDING = 1e-10
 # Of the first norm.
 _NEARLY_ABSORBED = 1e-3
 # An estimate above this says nothing, so a limit that ends the runs there is a refusal.
@@ -203,4 +205,8 @@ class Estimator:
             return "steep or narrow parts of V throw some of ψ faster than a grid can follow"
         if met.is_complex and run.surviving < _NEARLY_ABSORBED:
             return "Im V absorbs nearly all of ψ, and errors are measured against what is left"
-        return ROUNDING if self.error < 1e-10 else "finer grids and steps still change the result"
+        return (
+            ROUNDING
+            if self.error < _NEAR_ROUNDING
+            else "finer grids and steps still change the result"
+        )

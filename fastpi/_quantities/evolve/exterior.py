@@ -15,6 +15,8 @@ _FEWEST_SAMPLES, _MOST_SAMPLES = 24, 2**20
 _SAMPLES_PER_KNOT = 3
 # A region is examined with this share of its size to spare, so that it serves larger boxes too.
 _SPARE = 0.75
+# Grids differ by about a cell in where a region begins, which is this share of a short strip.
+_OVERHANG = 1 / 32
 
 
 class Exterior:
@@ -29,12 +31,15 @@ class Exterior:
     def turning(self, region: Real, axis: int, side: int, length: float, most: float) -> float:
         """The largest wavenumber that V reverses within `region`, or infinity if above `most`.
 
-        The answer may be that for a region which begins up to `length` earlier.
+        The answer may be that for a region which begins up to `length` earlier, or still earlier if
+        it is too small to matter over that length.
         """
         entrance = (1 - side) // 2, axis
         for known, turning in self.known[axis, side]:
             spare = SIDES * (known - region)
-            if spare.min() > -length / 32 and (spare[entrance] < length or turning * length < 1):
+            if spare.min() > -_OVERHANG * length and (
+                spare[entrance] < length or turning * length < 1
+            ):
                 return turning if turning < most else math.inf
         wider = region + SIDES * _SPARE * np.ptp(region, axis=0)
         wider[entrance] = region[entrance]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fastpi._grids.grid import Resolution
-from fastpi._quantities.evolve.boxes import Box
+from fastpi._quantities.evolve.box import Box
 from fastpi._quantities.evolve.packet import Extent
 from fastpi._quantities.evolve.setting import Setting
 from fastpi._support.types import Real
@@ -23,6 +23,8 @@ _RESONANT_SHARE, _RESONANT_MULTIPLE = 0.3, 2.0
 _FEWEST_STEPS = 3
 # A V whose range is below this share of the kinetic energy cannot hold a packet together.
 _WEAK = 1 / 8
+# Along each axis.
+_WEAKNESS_SAMPLES = 24
 
 
 def first_step_rate(setting: Setting) -> float:
@@ -68,7 +70,7 @@ def refuse_spreading(setting: Setting, k_max: Real, steps: float) -> None:
     waves = np.minimum(np.ptp(bulk.waves, axis=0) / 2, k_max)
     half, middle = np.abs(setting.mobility) * waves * T, bulk.space.mean(axis=0)
     ends = np.sort([middle, middle + setting.mobility * bulk.mean_wave * T], axis=0)
-    lines = np.linspace(ends[0] - half, ends[1] + half, 24).T
+    lines = np.linspace(ends[0] - half, ends[1] + half, _WEAKNESS_SAMPLES).T
     energy = setting.potential.bounded(np.ix_(*lines), 0.0)
     kinetic = (problem.hbar * waves * half / T).min()
     if not np.iscomplexobj(energy) and np.ptp(energy) < _WEAK * kinetic:

@@ -21,7 +21,9 @@ from fastpi.potentials import Potential
 _MOST_POINTS = {1: 2**21, 2: 2**21, 3: 2**22}
 NONSMOOTH_POINTS = {1: 2**15, 2: 2**15, 3: 2**17}
 _FIRST_POINTS = {1: 64, 2: 32, 3: 32}
-_REFINEMENT = 1.5
+# A grid that fails to resolve a function is made this much finer, and each is this much wider than
+# the function's support.
+_REFINEMENT, _MARGIN = 1.5, 1.1
 # A state with an edge is sampled this much more finely than the waves that are kept need.
 _OVERSAMPLING = 2.5
 # Samples whose peak is below this share of the one that the search saw have missed a narrow part.
@@ -49,7 +51,7 @@ class FunctionSampler:
 
     def __init__(self, f: Potential, support: Support) -> None:
         self.f, self.support, self.dim = f, support, support.box.shape[1]
-        self.centre, self.length = support.box.mean(axis=0), 1.1 * np.ptp(support.box, axis=0)
+        self.centre, self.length = support.box.mean(axis=0), _MARGIN * np.ptp(support.box, axis=0)
         self.reach, self.carrier = np.abs(support.box).max(axis=0), np.zeros(self.dim)
         self.first_shape = np.full(self.dim, _FIRST_POINTS[self.dim])
         self.carrier = _mean_wave(partial(self._sampled, 2 * self.first_shape), self.reach)

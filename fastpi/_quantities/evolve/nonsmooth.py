@@ -10,7 +10,7 @@ from scipy.special import erfc
 
 from fastpi._quantities.evolve.band_limit import FEW_SAMPLES, SAMPLES, band_limited
 from fastpi._quantities.evolve.blurred_walls import BlurredWalls
-from fastpi._quantities.evolve.boxes import Box
+from fastpi._quantities.evolve.box import Box
 from fastpi._quantities.evolve.packet import Packet
 from fastpi._quantities.evolve.setting import RunResolution, Setting
 from fastpi._quantities.evolve.wall_sources import WallSources

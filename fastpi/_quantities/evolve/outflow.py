@@ -15,7 +15,7 @@ from scipy import fft
 from scipy.special import erfc
 
 from fastpi._grids.grid import BAND
-from fastpi._quantities.evolve.boxes import Box
+from fastpi._quantities.evolve.box import Box
 from fastpi._quantities.evolve.packet import SIDES
 from fastpi._quantities.evolve.setting import Setting
 from fastpi._support.types import Complex, Real

@@ -17,6 +17,9 @@ SIDES = np.array([[-1.0], [1.0]])
 Mesh = tuple[list[Real], Index]
 """The axes of a mesh, and the flat index on it of each of some points."""
 
+# A shift that is this close to whole cells needs no interpolation.
+_WHOLE_CELLS = 1e-13
+
 
 @dataclass(frozen=True)
 class Extent:
@@ -117,7 +120,7 @@ class Packet:
             cells = (centre[axis] - self.centre[axis]) / self.spacing[axis]
             is_alike = carrier[axis] == self.carrier[axis] == 0 and grid.cutoff is None
             is_alike &= math.isclose(grid.spacing, self.spacing[axis], rel_tol=4 * EPSILON)
-            if is_alike and abs(cells - round(cells)) < 1e-13 and grid.size >= u.shape[axis]:
+            if is_alike and abs(cells - round(cells)) < _WHOLE_CELLS and grid.size >= u.shape[axis]:
                 u = _shifted(u, axis, round(cells), grid.size)
             else:
                 u = self._resampled(u, axis, grid, centre[axis], carrier[axis])

@@ -10,12 +10,13 @@ import numpy as np
 
 from fastpi._grids.grid import Grid
 from fastpi._model.solution import Report, Solution
-from fastpi._quantities.evolve.boxes import Box, Planner, Precedent
+from fastpi._quantities.evolve.box import Box, Precedent
 from fastpi._quantities.evolve.checks import Checks
 from fastpi._quantities.evolve.encounters import Encounters
 from fastpi._quantities.evolve.kicks import Kicks
 from fastpi._quantities.evolve.outflow import Outflow
 from fastpi._quantities.evolve.packet import Extent, Packet
+from fastpi._quantities.evolve.planner import Planner
 from fastpi._quantities.evolve.potential import Forces
 from fastpi._quantities.evolve.readout import at_targets
 from fastpi._quantities.evolve.setting import RunResolution, Setting
@@ -201,8 +202,10 @@ class Run:
         checks.note_failure(reading, not failures, gaps, reach / box.lengths)
         if box.carrier.any() and failures and stop - self.stage > _SHORTEST_BLOCK:
             self.block_stages = (stop - self.stage) // 2
-        extent = replace(self.extent, space=space)
-        larger = self.planner.enlarged(box, extent, reading > checks.limit, failures, span)
+        extent, failed = replace(self.extent, space=space), reading > checks.limit
+        larger = self.planner.enlarged(
+            box, extent, failed, failures, span, bool(self.outflow.strips)
+        )
         is_roomy = np.prod(np.ptp(space, axis=0) / box.lengths) < _ROOMY
         if self.stage and not failures and (is_roomy or coarse.any() or box.carrier.any()):
             new = self._fitted(stop)

@@ -9,7 +9,7 @@ from fastpi._accuracy.extrapolation import combine
 from fastpi._model.compositions import SIXTH_ORDER, STRANG, Composition
 from fastpi._model.error_budget import LEAST_ACCURACY, accuracy_for
 from fastpi._model.solution import Solution
-from fastpi._quantities.evolve.boxes import VISIBLE, Box
+from fastpi._quantities.evolve.box import Box
 from fastpi._quantities.evolve.estimate import Estimator
 from fastpi._quantities.evolve.first_guess import (
     first_k_max,
@@ -19,6 +19,7 @@ from fastpi._quantities.evolve.first_guess import (
 )
 from fastpi._quantities.evolve.local_survey import LocalFindings
 from fastpi._quantities.evolve.packet import Extent
+from fastpi._quantities.evolve.planner import OTHER_GRID, VISIBLE
 from fastpi._quantities.evolve.run import Run
 from fastpi._quantities.evolve.setting import FINER_FOR_JUMPS, RunResolution, Setting
 from fastpi._quantities.evolve.splitting import Splitting
@@ -50,12 +51,14 @@ _GRID_ERROR = 2.0
 _UNCONVERGED = 0.1
 # Not a ratio of small integers, so that two grids never alias a wave alike.
 _FINER = 1.27
-# Less serves at a given N, and where V is smooth the grid only has to be another.
-_FINER_AT_GIVEN_N, _OTHER = 1.127, 1.03
+# Less serves at a given N.
+_FINER_AT_GIVEN_N = 1.127
 # In free flight every k_max serves about equally, and only has to differ.
 _FINER_IN_FREE_FLIGHT = 1.1
 # Im V can favour what a run neglects, so the next must neglect far less.
 _STRICTER, _STRICTER_WITH_GAIN = 1.5, 30.0
+# A run that is far from tol makes the next stricter by as much, up to this factor.
+_MOST_STRICTER = 100.0
 # In complex time: the multiples of the first steps, and how many runs are extrapolated.
 _MULTIPLES, _EXTRAPOLATED = sorted(f * 2**n for f in (1, 3) for n in range(24)), 4
 
@@ -109,7 +112,11 @@ def _at_given_steps(setting: Setting, estimator: Estimator) -> Iterator[Solution
     while True:
         run = Run(setting, splitting, resolution, lambda box, extent: None)
         yield from estimator.judge(run, run.solve())
-        excess = np.clip(estimator.error / estimator.tol, 1.0, 100.0) if estimator.changes else 1.0
+        excess = (
+            np.clip(estimator.error / estimator.tol, 1.0, _MOST_STRICTER)
+            if estimator.changes
+            else 1.0
+        )
         resolution = _next_resolution(
             run, resolution.accuracy / (_STRICTER * excess), estimator.is_erratic
         )
@@ -239,7 +246,9 @@ def _next_resolution(run: Run, accuracy: float, is_erratic: bool) -> RunResoluti
     resolution, met, setting = run.resolution, run.met, run.setting
     stricter = _STRICTER_WITH_GAIN if met.is_complex and setting.N else _STRICTER
     accuracy = max(min(accuracy, resolution.accuracy / stricter), LEAST_ACCURACY)
-    finer = _FINER_AT_GIVEN_N if setting.N else _FINER if met.nonsmooth and is_erratic else _OTHER
+    finer = (
+        _FINER_AT_GIVEN_N if setting.N else _FINER if met.nonsmooth and is_erratic else OTHER_GRID
+    )
     fineness = resolution.fineness * finer
     resolution = resolution._replace(accuracy=accuracy, fineness=fineness)
     if not met.drops:

@@ -35,6 +35,8 @@ _STRONG_SCATTERING = 1e-3
 _SCATTERING_PER_HEIGHT = 3.0
 # On a grid 16 times as fine a kink looks 16 times as small, and anything smoother 256 times.
 _ZOOM, _MOST_SHRINKAGE = 16, 64
+# The bulk of a Gaussian fills about a quarter of this area in x and k. More is put down to an edge.
+_GAUSSIAN_AREA = 200.0
 # The survey chooses its snapshots of a changing V from the knots and this many even times.
 _SURVEYED_TIMES = 33
 
@@ -112,7 +114,9 @@ class Setting:
     @cached_property
     def k_typical(self) -> float:
         """About the fastest wave in the bulk, but no more than its width would give a Gaussian."""
-        widths = np.minimum(np.ptp(self.bulk.waves, axis=0), 200 / np.ptp(self.bulk.space, axis=0))
+        widths = np.minimum(
+            np.ptp(self.bulk.waves, axis=0), _GAUSSIAN_AREA / np.ptp(self.bulk.space, axis=0)
+        )
         return float((np.abs(self.bulk.mean_wave) + widths / 2).max())
 
     @cached_property

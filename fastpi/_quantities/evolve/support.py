@@ -14,8 +14,14 @@ from fastpi.potentials import Potential
 # Points per axis, by dimension: of the grid round the user's points, and of every other.
 _CORE_POINTS = {1: 2**16, 2: 384, 3: 64}
 _POINTS = {1: 2**12, 2: 96, 3: 32}
+# So many grids are ever wider about the user's points, and so many ever narrower about the origin.
 _WIDER, _NARROWER = 10, 12
 _MOST_PEAKS, _MOST_FEATURES, _ZOOM_POINTS = 12, 64, 10
+# These many zooms reach the rounding of x. A support that still grows after so many more grids is
+# taken for endless.
+_MOST_ZOOMS, _MOST_WIDENINGS = 40, 12
+# A long tail is cut no higher than this share of the peak.
+_HIGHEST_CUT = 1e-4
 # Centring grids off round numbers keeps them off removable singularities.
 SKEW = 0.3183
 # By dimension, in widths of the bulk: a longer tail that falls as a power is cut.
@@ -65,7 +71,7 @@ class _Search:
 
     def _zoom(self, point: Real, spacing: Real) -> None:
         """A tail, however faint, leads to its peak."""
-        for _ in range(40):
+        for _ in range(_MOST_ZOOMS):
             axes, size = self.sample(point, 1.5 * spacing, _ZOOM_POINTS)
             index = tuple(int(i) for i in np.unravel_index(size.argmax(), size.shape))
             point = np.array([axis[i] for axis, i in zip(axes, index, strict=True)])
@@ -110,10 +116,10 @@ def find_support(f: Potential, middle: Real, half_width: Real, level: float) -> 
             "formula or a fastpi.Gaussian, or let x cover it"
         )
     farthest = np.abs(middle) + half_width * 4.0**_WIDER / 2
-    while level < 1e-4 and search.has_long_tail(level):
+    while level < _HIGHEST_CUT and search.has_long_tail(level):
         level *= 4
     box = search.hull(level)
-    for _ in range(12):
+    for _ in range(_MOST_WIDENINGS):
         half = np.maximum(np.ptp(box, axis=0), 1e3 * EPSILON * np.abs(box).max(axis=0))
         search.sample(box.mean(axis=0), np.where(half > 0, half, half_width), _POINTS[dim])
         before, box = box, search.hull(level)

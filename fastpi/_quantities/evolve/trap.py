@@ -15,8 +15,8 @@ from fastpi._accuracy.refinement import last_change, refine_until_converged
 from fastpi._grids.grid import Grid
 from fastpi._model.error_budget import accuracy_for
 from fastpi._model.solution import Report, Solution
-from fastpi._quantities.evolve.boxes import VISIBLE
 from fastpi._quantities.evolve.packet import SIDES, Packet
+from fastpi._quantities.evolve.planner import VISIBLE
 from fastpi._quantities.evolve.setting import Setting
 from fastpi._support.types import EPSILON, Real
 

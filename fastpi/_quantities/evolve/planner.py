@@ -6,12 +6,12 @@ beyond `k_max` are dropped, and later runs with a higher `k_max` show whether th
 """
 
 import math
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
 from fastpi._grids.grid import BAND, Grid, Resolution
+from fastpi._quantities.evolve.box import COST_OF_MOTION, Box, Precedent
 from fastpi._quantities.evolve.images import mirrors, periods
 from fastpi._quantities.evolve.local_survey import LocalFindings
 from fastpi._quantities.evolve.packet import SIDES, Extent
@@ -38,66 +38,18 @@ _MARGIN, _GROWTH = 1.08, 1.12
 _FASTEST_GROWTH = 6
 # Below this many points, spare ones cost less than further attempts, so the power rises sooner.
 _TINY_BOX = 512
-# A travelling box needs V anew at every step, which costs about this much more.
-_COST_OF_MOTION = 3.0
 # A box at rest is kept and enlarged, as in a trap it will be needed again, unless a new one is
 # smaller by this factor.
 _WORTH_SHRINKING = 0.5
 # In a trap, the reach of a state in x and in k grows as about this power of the digits kept.
 _REACH_EXPONENT = 0.4
+OTHER_GRID = 1.03
+"""A grid that is this much finer than the last aliases a smooth state with other phases."""
+# As a share of a box: how near the packet is to filling it, and the targets to its centre.
+_NEAR = 0.3
 # Beyond the targets, about so many cells let waves leave.
 _STRIP_CELLS = 40
 _MOST_POINTS = 2.0**60
-
-
-@dataclass(frozen=True)
-class Box:
-    """A grid about `centre`, for waves about `carrier`. It travels with that wave."""
-
-    centre: Real
-    carrier: Real
-    shape: Index
-    spacing: Real
-    k_max: Real
-    """Infinite along an axis that keeps every wave."""
-    findings: LocalFindings
-    is_tied: np.ndarray
-    """Along these axes the steps, not the checks, set the spacing: none resolves a kink."""
-
-    @property
-    def points(self) -> float:
-        return float(np.prod(self.shape, dtype=float))
-
-    @property
-    def cost(self) -> float:
-        return self.points * (_COST_OF_MOTION if self.carrier.any() else 1.0)
-
-    @property
-    def lengths(self) -> Real:
-        return self.shape * self.spacing
-
-    @property
-    def corners(self) -> Real:
-        return np.asarray(self.centre + SIDES * self.lengths / 2)
-
-    @property
-    def drops(self) -> bool:
-        return bool(np.isfinite(self.k_max).any())
-
-
-class Precedent(NamedTuple):
-    """What a run tells the next about its boxes."""
-
-    box: Box
-    """The last."""
-    accuracy: float
-    drained_axes: set[int]
-    most_stages: float
-    """With fewer than these, staying in that box costs less than growing to it again."""
-    is_pilot: bool
-    """Whether its steps were far longer than those to come."""
-    unabsorbed: Real | None
-    """If V absorbs, the corners of the region that ψ was seen in."""
 
 
 class Planner:
@@ -141,7 +93,7 @@ class Planner:
             return self._for_free_flight(extent, carrier * self.may_travel)
         at_rest = self._about(np.zeros_like(mean), extent, largest_kick, span)
         own = np.minimum(np.ptp(extent.waves, axis=0) / 2, self.resolution.k_max)
-        is_slow = np.prod(1 + np.abs(carrier) / own) < _COST_OF_MOTION
+        is_slow = np.prod(1 + np.abs(carrier) / own) < COST_OF_MOTION
         if self.resolution.spacing is not None or not self.may_travel or is_slow:
             return self._surveyed(*at_rest, span)
         moving = self._surveyed(*self._about(carrier, extent, largest_kick, span), span)
@@ -154,46 +106,50 @@ class Planner:
         return moving
 
     def enlarged(
-        self, box: Box, extent: Extent, failed: np.ndarray, failures: int, span: Real
+        self, box: Box, extent: Extent, failed: np.ndarray, failures: int, span: Real, drains: bool
     ) -> Box:
         """`box`, finer or longer along the axes whose top band or ends have `failed`."""
         haste = 2 * failures - 1 if box.points < _TINY_BOX else failures - 2
         (coarse, narrow), growth = failed, _GROWTH ** np.clip(haste, 1, _FASTEST_GROWTH)
         waves = np.pi / box.spacing * np.where(coarse, growth, 1.0)
-        lengths = box.lengths * np.where(narrow, growth, 1.0)
-        drops = np.isfinite(box.k_max) | box.is_tied
-        arguments = (
-            box.centre,
-            box.carrier,
-            lengths,
-            np.where(drops, np.inf, waves),
-            extent.mean_wave,
-        )
+        waves[np.isfinite(box.k_max) | box.is_tied] = np.inf
+        lengths, mean = box.lengths * np.where(narrow, growth, 1.0), extent.mean_wave
         to_waves = np.where(coarse, np.where(narrow, 0.5, 1.0), 0.0)
-        larger = self._sized(*arguments, box.findings, to_waves)
+        larger = self._sized(box.centre, box.carrier, lengths, waves, mean, box.findings, to_waves)
+        shift = self._shift(box, extent.space, larger.lengths, drains and not failures)
         # Whole cells, so that a state that fills its spectrum is carried over exactly.
-        gaps = np.maximum(box.lengths / 2 - SIDES * (extent.space - box.centre), 0) + box.spacing
-        lean = (gaps[0] - gaps[1]) / gaps.sum(axis=0) * (not box.carrier.any())
-        shift = np.rint(lean * (larger.lengths - box.lengths) / 2 / box.spacing) * box.spacing
-        larger = replace(larger, centre=box.centre + shift * ~self.is_periodic)
-        return self.resurveyed(larger, extent.mean_wave, span)
+        shift = np.rint(shift / box.spacing) * box.spacing * ~self.is_periodic
+        return self.resurveyed(replace(larger, centre=box.centre + shift), mean, span)
+
+    def _shift(self, box: Box, support: Real, lengths: Real, drains: bool) -> Real:
+        """How far the centre of a box moves as it grows: towards the end that is more crowded."""
+        added = (lengths - box.lengths) / 2 * (not box.carrier.any())
+        gaps = np.maximum(SIDES * (box.corners - support), 0) + box.spacing
+        lean = (gaps[0] - gaps[1]) / gaps.sum(axis=0)
+        # If waves leave a box that they fill, both ends need room beyond the targets.
+        to_targets = self.setting.targets.ends.mean(axis=1) - box.centre
+        is_centred = drains & (
+            np.maximum(gaps.sum(axis=0), np.abs(to_targets)) < _NEAR * box.lengths
+        )
+        return np.asarray(np.where(is_centred, np.clip(to_targets, -added, added), lean * added))
 
     def like(self, precedent: Precedent, needed: Box, span: Real) -> Box:
         """The last box of an earlier run, scaled to this one's accuracy, if it covers `needed`."""
         earlier, accuracy = precedent.box, self.resolution.accuracy
         scale = (math.log(accuracy) / math.log(precedent.accuracy)) ** _REACH_EXPONENT
-        waves = np.pi / np.minimum(earlier.spacing * math.sqrt(_MARGIN) / scale, needed.spacing)
-        # Where waves leave, the targets set the length, and not the accuracy.
-        is_drained = np.isin(np.arange(waves.size), list(precedent.drained_axes))
-        half = np.where(is_drained, 1.0, scale) * earlier.lengths / _MARGIN / 2
-        corners = earlier.centre + SIDES * half
+        lengths, finer = scale * earlier.lengths / _MARGIN, scale / math.sqrt(_MARGIN)
+        if precedent.drained_axes and not precedent.is_pilot:
+            # The targets set the length, so the same points serve, a little closer together.
+            lengths, finer = earlier.lengths / math.sqrt(_MARGIN), max(finer, OTHER_GRID)
+        waves = np.pi / np.minimum(earlier.spacing / finer, needed.spacing)
+        corners = earlier.centre + SIDES * lengths / 2
         if precedent.unabsorbed is not None:
             enough = precedent.unabsorbed + SIDES * self.hop * waves
             corners = np.median([corners, enough, needed.corners], axis=0)
-        if precedent.is_pilot:  # Its long steps may have kept them from leaving.
+        if precedent.drained_axes and precedent.is_pilot:
+            # Its long steps may have kept waves from leaving.
             enough = self.setting.targets.ends.T + SIDES * _STRIP_CELLS * np.pi / waves
-            trimmed = np.median([corners, enough, needed.corners], axis=0)
-            corners = np.where(is_drained, trimmed, corners)
+            corners = np.median([corners, enough, needed.corners], axis=0)
         centre, lengths = corners.mean(axis=0), np.ptp(corners, axis=0)
         spare = (lengths - needed.lengths / _GROWTH) / 2
         if needed.carrier.any() or (np.abs(needed.centre - centre) > spare).any():
