@@ -24,7 +24,7 @@ from fastpi.kernels._stepping import SampledKicks, rotate_phases
 # Values of V that are evaluated at once, so that NumPy's temporaries stay in the cache.
 _CHUNK = 2**14
 # A drive has no temporaries, and takes so many times more.
-_DRIVE_CHUNKS = 24
+_DRIVE_CHUNKS = 8
 # A drive is fitted to at least so many snapshots, each at this place within its interval.
 _FEWEST_SNAPSHOTS, _ARBITRARY, _MOST_SNAPSHOT_POINTS = 5, 0.4142, 2**22
 # So many values cost about as much as the overhead of a fit.

@@ -64,9 +64,12 @@ class _Patch(Hamiltonian):
 def _compressed(values: Values, height: float) -> Values:
     """Values that are unchanged well below `height`, and grow as a logarithm above it."""
     parts = np.array(values, order="C", ndmin=1).view(float) / height
-    parts[parts == np.inf] = _WALL
-    parts[np.abs(parts) > _OVERFLOW] = np.nan
-    return np.asarray((height * np.arcsinh(parts)).view(values.dtype).reshape(values.shape))
+    if not -_OVERFLOW < parts.min(initial=0.0) <= parts.max(initial=0.0) < _OVERFLOW:
+        parts[parts == np.inf] = _WALL
+        parts[np.abs(parts) > _OVERFLOW] = np.nan
+    np.arcsinh(parts, out=parts)
+    parts *= height
+    return np.asarray(parts.view(values.dtype).reshape(values.shape))
 
 
 class LocalSurvey:
