@@ -37,6 +37,9 @@ _TAIL_ACCURACY = 1e-5
 # From one run to the next the steps multiply by at least the first factor, which leaves a fifth of
 # the error, and by at most the last, beyond which the prediction is poor.
 _LEAST_GROWTH, _PILOT_GROWTH, _MOST_GROWTH = 1.3, 1.5, 3.0
+# For a smooth V on a line, a full grid costs little more than a small one, so the second run is no
+# pilot.
+_FIRST_GROWTH_ON_A_LINE = 2.0
 # Runs that gain more slowly than this still radiate, which then ends faster than any power.
 _SLOWEST_ORDER = 4
 # The order that a slight kink leaves, and the least growth there.
@@ -154,7 +157,7 @@ def _for_smooth_potential(
         if is_damped:
             counts, accuracy = first * _MULTIPLES[number], final_accuracy
         else:
-            growth, expected = _predicted(estimator, [r.steps[0] for r in runs], accuracies)
+            growth, expected = _predicted(estimator, run, [r.steps[0] for r in runs], accuracies)
             # The waves that a kink leaves at the top of the band are spread over any box.
             expected = max(expected, _KINK_SHARE_AT_ENDS * estimator.from_kinks(run, growth))
             counts, accuracy = np.ceil(counts * growth), max(expected, final_accuracy)
@@ -164,11 +167,13 @@ def _for_smooth_potential(
 
 
 def _predicted(
-    estimator: Estimator, steps: list[int], accuracies: list[float]
+    estimator: Estimator, run: Run, steps: list[int], accuracies: list[float]
 ) -> tuple[float, float]:
     """By what factor the steps should grow, and the error that they would then leave."""
     if len(steps) < 2:
-        return _PILOT_GROWTH, accuracies[-1]
+        met = run.met
+        is_cheap = run.setting.problem.dim == 1 and not (met.nonsmooth or met.drops)
+        return (_FIRST_GROWTH_ON_A_LINE, 0.0) if is_cheap else (_PILOT_GROWTH, accuracies[-1])
     if (change := estimator.change) > _UNCONVERGED:
         return 2.0, accuracies[-1]
     order, least = _AT_KINKS if estimator.is_erratic else (SIXTH_ORDER.order, _LEAST_GROWTH)
