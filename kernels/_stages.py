@@ -22,7 +22,7 @@ from fastpi.kernels._plan import (
     Memory,
     Stages,
 )
-from fastpi.kernels._stepping import SampledKicks, soft_box_into
+from fastpi.kernels._stepping import SampledKicks, add, soft_box_into
 from fastpi.kernels._sweeps import regrid_along, step_along
 from fastpi.kernels._transforms import drift_factors
 
@@ -78,8 +78,8 @@ def run_stages(
             cursor[SLICE] = n + 1
             if not _passes(found, plan.limits[k]):
                 return False
-            for j in range(source_terms.shape[1]):
-                state[j] += source_terms[step, j]
+            if source_terms.size:
+                add(source_terms.shape[1], state, source_terms[step])
             if line is not None:
                 _read_if_wanted(state, grid[0], centres, line, cursor, memory, board)
         if cursor[SLICE] == pause:

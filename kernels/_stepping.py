@@ -62,6 +62,11 @@ def multiply(j: Lanes, line: Complex, factors: Complex) -> None:
 
 
 @vector_loop
+def add(j: Lanes, line: Complex, terms: Complex) -> None:
+    line[j] += terms[j]
+
+
+@vector_loop
 def _multiply_all(j: Lanes, line: Complex, real: float, imag: float) -> None:
     line[j] *= as_complex(real, imag)
 

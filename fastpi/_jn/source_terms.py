@@ -102,7 +102,8 @@ class _Window:
             margins = (box.size - 1 - (self.region.size - 1) * strides) // 2
             axes = zip(margins.tolist(), box.size.tolist(), strides.tolist(), strict=True)
             points = tuple(slice(margin, size - margin, stride) for margin, size, stride in axes)
-            v = np.array(np.mgrid[points], float).reshape(len(points), -1).T.copy()
+            counts = np.indices(self.weights.shape, float).reshape(len(points), -1)
+            v = np.ascontiguousarray(counts.T * strides + margins)
             starts = [_line_starts(points, box.shape), _line_starts(self.open, self.shape)]
             placement = self.placement = _Placement(box, points, v[None], np.array(starts))
         return placement

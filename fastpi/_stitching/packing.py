@@ -22,7 +22,7 @@ VALUES_PER_CALL = 2**16
 NO_SOURCE_TERMS = np.empty((0, 0), np.complex128)
 
 # Sharing a pass with a thread costs about as much as updating this many points.
-_POINTS_PER_THREAD = 2**12
+_POINTS_PER_THREAD = 2**11
 # Timing FFTW's algorithms pays once a stage has this many points times steps.
 _TUNING_WORK = 3e8
 # Two checks for each thread, padded so that threads do not write to one cache line.

@@ -19,7 +19,7 @@ Board = Callable[[], Index]
 """Gives the board for one call of the kernel, and wakes the helpers for it."""
 
 # With this many shares to a thread, one that starts late or runs slowly leaves the rest to others.
-_SHARES_PER_THREAD = 8
+_SHARES_PER_THREAD = 4
 # Before a helper goes to sleep: a millisecond or two, which bridges the Python between two calls.
 _MOST_POLLS = 4000
 

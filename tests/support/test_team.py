@@ -10,7 +10,7 @@ import pytest
 import fastpi
 from fastpi._support.entry import entry_point
 from fastpi._support.team import team
-from fastpi.kernels._team import threaded
+from fastpi.kernels._team import SHARES, threaded
 
 
 @threaded
@@ -45,7 +45,7 @@ def test_every_share_is_taken_once_and_before_the_next_pass(threads, size):
             found = state.astype(np.int64)
             run_passes(board(), 40, found, takers)
             np.testing.assert_array_equal(found, expected)
-    assert takers.sum() == 50 * 40 * (1 if threads == 1 else 8 * threads)
+        assert takers.sum() == 50 * 40 * board()[SHARES] >= 50 * 40 * threads
 
 
 def test_a_helper_takes_part():
